@@ -3,6 +3,7 @@
 #include <sodium.h>
 #include <stdlib.h>
 
+#include "hash_memory.h"
 #include "postern/base/config.h"
 #include "postern/base/pool.h"
 #include "postern/base/text.h"
@@ -44,6 +45,7 @@ static void make_hash(void *argument)
     struct work *work = argument;
     char *hash = arena_alloc(crypto_pwhash_STRBYTES);
 
+    hash_memory_use_huge_pages();
     work->hash = hash;
     work->succeeded =
         crypto_pwhash_str_alg(hash, (const char *)work->password.data, work->password.size,
@@ -56,6 +58,7 @@ static void check_hash(void *argument)
 {
     struct work *work = argument;
 
+    hash_memory_use_huge_pages();
     work->succeeded = crypto_pwhash_str_verify(work->hash, (const char *)work->password.data,
                                                work->password.size) == 0;
 }
