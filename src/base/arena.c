@@ -11,6 +11,10 @@
 #define CHUNK_SIZE (16 * KIB)
 #endif
 
+/* Enough for a round of requests on an event loop. */
+#define MAX_SPARE_CHUNKS 64
+
+/* All of it past `used` is zeros. */
 struct chunk {
     struct chunk *next;
     size_t size, used;
@@ -22,6 +26,8 @@ struct arena {
 };
 
 static _Thread_local struct arena *current;
+static _Thread_local struct chunk *spares;
+static _Thread_local size_t spare_count;
 
 static _Noreturn void out_of_memory(void)
 {
@@ -43,14 +49,38 @@ struct arena *arena_new(void)
     return heap_alloc(sizeof(struct arena));
 }
 
+static void drop_chunk(struct chunk *chunk)
+{
+    explicit_bzero(chunk->data, chunk->used);
+    if (!CHUNK_SIZE || chunk->size != CHUNK_SIZE || spare_count == MAX_SPARE_CHUNKS) {
+        free(chunk);
+        return;
+    }
+    chunk->next = spares;
+    spares = chunk;
+    spare_count++;
+}
+
+static struct chunk *blank_chunk(size_t size)
+{
+    struct chunk *chunk = spares;
+
+    if (size >= SIZE_MAX / 2)
+        out_of_memory();
+    if (!chunk || size != CHUNK_SIZE)
+        return heap_alloc(sizeof *chunk + size);
+    spares = chunk->next;
+    spare_count--;
+    return chunk;
+}
+
 void arena_free(struct arena *arena)
 {
     if (!arena)
         return;
     for (struct chunk *chunk = arena->chunks, *next; chunk; chunk = next) {
         next = chunk->next;
-        explicit_bzero(chunk->data, chunk->used);
-        free(chunk);
+        drop_chunk(chunk);
     }
     free(arena);
 }
@@ -73,10 +103,8 @@ static struct chunk *add_chunk(size_t wanted)
     bool oversized = wanted >= CHUNK_SIZE / 2 + 1;
     size_t size = oversized ? wanted : CHUNK_SIZE;
     struct chunk **place = oversized && current->chunks ? &current->chunks->next : &current->chunks;
-    struct chunk *chunk = size < SIZE_MAX / 2 ? malloc(sizeof *chunk + size) : NULL;
+    struct chunk *chunk = blank_chunk(size);
 
-    if (!chunk)
-        out_of_memory();
     *chunk = (struct chunk){.next = *place, .size = size};
     *place = chunk;
     return chunk;
@@ -93,7 +121,7 @@ void *arena_alloc(size_t size)
         start = 0;
     }
     chunk->used = start + size;
-    return memset(chunk->data + start, 0, size);
+    return chunk->data + start;
 }
 
 void *arena_array(size_t count, size_t size)

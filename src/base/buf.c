@@ -2,11 +2,8 @@
 
 #define FIRST_CAPACITY 120
 
-void buf_reserve(struct buf *buf, size_t more)
+void buf_grow(struct buf *buf, size_t more)
 {
-    if (buf->data && more <= buf->capacity - buf->size)
-        return;
-
     size_t capacity = buf->capacity ? 2 * buf->capacity : FIRST_CAPACITY;
     if (capacity < buf->size + more)
         capacity = buf->size + more;
@@ -16,27 +13,6 @@ void buf_reserve(struct buf *buf, size_t more)
         memcpy(data, buf->data, buf->size);
     buf->data = data;
     buf->capacity = capacity;
-}
-
-void buf_add_n(struct buf *buf, const void *data, size_t size)
-{
-    buf_reserve(buf, size);
-    if (size)
-        memcpy(buf->data + buf->size, data, size);
-    buf->size += size;
-    buf->data[buf->size] = '\0';
-}
-
-void buf_add(struct buf *buf, const char *text)
-{
-    buf_add_n(buf, text, strlen(text));
-}
-
-void buf_add_char(struct buf *buf, char c)
-{
-    buf_reserve(buf, 1);
-    buf->data[buf->size++] = c;
-    buf->data[buf->size] = '\0';
 }
 
 void buf_add_int(struct buf *buf, int64_t number)

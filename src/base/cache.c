@@ -7,9 +7,10 @@
 #include "postern/base/clock.h"
 
 #define WAYS 8
+/* Of a longer key, such as a JWT, only the end picks the set. All of it is compared. */
+#define MAX_HASHED 128
 
 struct entry {
-    uint64_t hash;
     int64_t version, expires_at;
     size_t key_size, value_size;
     unsigned char data[]; /* the key, then the value */
@@ -18,6 +19,7 @@ struct entry {
 /* A key can live only in the set that its hash picks. Each set has its share of the bytes. */
 struct set {
     pthread_mutex_t lock;
+    uint64_t hashes[WAYS]; /* here, so that a search reads no entry but the right one */
     struct entry *entries[WAYS];
     size_t bytes;
 };
@@ -65,7 +67,9 @@ void cache_free(struct cache *cache)
 
 static struct set *lock_set(struct cache *cache, struct bytes key, uint64_t *hash)
 {
-    crypto_shorthash((unsigned char *)hash, key.data, key.size, cache->hash_key);
+    size_t hashed = key.size < MAX_HASHED ? key.size : MAX_HASHED;
+
+    crypto_shorthash((unsigned char *)hash, key.data + key.size - hashed, hashed, cache->hash_key);
 
     struct set *set = &cache->sets[*hash % cache->set_count];
     pthread_mutex_lock(&set->lock);
@@ -77,7 +81,7 @@ static struct entry **find(struct set *set, struct bytes key, uint64_t hash)
     for (size_t way = 0; way < WAYS; way++) {
         const struct entry *entry = set->entries[way];
 
-        if (entry && entry->hash == hash && entry->key_size == key.size &&
+        if (entry && set->hashes[way] == hash && entry->key_size == key.size &&
             memcmp(entry->data, key.data, key.size) == 0)
             return &set->entries[way];
     }
@@ -128,7 +132,7 @@ void cache_put(struct cache *cache, struct bytes key, int64_t version, struct by
 
     struct entry *entry = heap_alloc(sizeof *entry + size), **place;
     struct set *set = lock_set(cache, key, &hash);
-    *entry = (struct entry){hash, version, expires_at, key.size, value.size};
+    *entry = (struct entry){version, expires_at, key.size, value.size};
     memcpy(entry->data, key.data, key.size);
     memcpy(entry->data + key.size, value.data, value.size);
 
@@ -136,6 +140,7 @@ void cache_put(struct cache *cache, struct bytes key, int64_t version, struct by
     while (!(place = free_place(set)) || set->bytes + size > cache->bytes_per_set)
         evict(set, first_to_expire(set));
     *place = entry;
+    set->hashes[place - set->entries] = hash;
     set->bytes += size;
     pthread_mutex_unlock(&set->lock);
 }

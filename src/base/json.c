@@ -129,35 +129,32 @@ static bool take(struct bytes *rest, char wanted)
     return true;
 }
 
-/* A string of printable ASCII without escapes, or NULL. */
-static const char *take_plain_string(struct bytes *rest)
+/* A string of ASCII without escapes. `text` is left pointing into the document. */
+static bool take_plain_string(struct bytes *rest, const char **text, size_t *length)
 {
-    const unsigned char *end = take(rest, '"') ? memchr(rest->data, '"', rest->size) : NULL;
-    size_t length = end ? (size_t)(end - rest->data) : 0;
-    bool plain = end != NULL;
-
-    for (size_t i = 0; i < length; i++)
-        plain &= (rest->data[i] >= ' ') & (rest->data[i] <= '~') & (rest->data[i] != '\\');
-    if (!plain)
-        return NULL;
-
-    const char *text = copy_n(rest->data, length);
-    *rest = (struct bytes){end + 1, rest->size - length - 1};
-    return text;
+    if (!take(rest, '"'))
+        return false;
+    *text = (const char *)rest->data;
+    *length = json_plain_length(*text, rest->size);
+    *rest = (struct bytes){rest->data + *length, rest->size - *length};
+    /* A space is plain, so there is none here for `take` to skip. */
+    return take(rest, '"');
 }
 
 /* An object of one plain string, as the body of a session check is; NULL for anything else. jansson
  * takes as long over a JWT as all the rest of the check does. */
 static json_t *read_single_string(struct bytes rest)
 {
-    const char *key = take(&rest, '{') ? take_plain_string(&rest) : NULL;
-    const char *text = key && take(&rest, ':') ? take_plain_string(&rest) : NULL;
+    const char *key, *text;
+    size_t key_length, length;
 
-    if (!text || !take(&rest, '}') || rest.size)
+    if (!take(&rest, '{') || !take_plain_string(&rest, &key, &key_length) || !take(&rest, ':') ||
+        !take_plain_string(&rest, &text, &length) || !take(&rest, '}') || rest.size)
         return NULL;
 
     json_t *object = json_object();
-    json_object_set_new_nocheck(object, key, json_string_nocheck(text));
+    json_object_set_new_nocheck(object, copy_n(key, key_length),
+                                json_stringn_nocheck(text, length));
     return object;
 }
 

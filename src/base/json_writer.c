@@ -20,12 +20,38 @@ static void add_escape(struct buf *out, unsigned char c)
     }
 }
 
+/* Sixteen bytes side by side. They are signed, so those over 127 are less than a space. */
+typedef signed char byte_block __attribute__((vector_size(16)));
+
+static bool block_is_plain(const char *text)
+{
+    uint64_t halves[2];
+    byte_block block;
+
+    memcpy(&block, text, sizeof block);
+    block = (block < ' ') | (block == '"') | (block == '\\');
+    memcpy(halves, &block, sizeof halves);
+    return !(halves[0] | halves[1]);
+}
+
+size_t json_plain_length(const char *text, size_t size)
+{
+    size_t length = 0;
+
+    while (size - length >= sizeof(byte_block) && block_is_plain(text + length))
+        length += sizeof(byte_block);
+    while (length < size && (signed char)text[length] >= ' ' && text[length] != '"' &&
+           text[length] != '\\')
+        length++;
+    return length;
+}
+
 static void add_quoted(struct buf *out, const char *text, size_t size)
 {
     size_t start = 0;
 
     buf_add_char(out, '"');
-    for (size_t i = 0; i < size; i++) {
+    for (size_t i = json_plain_length(text, size); i < size; i++) {
         unsigned char c = (unsigned char)text[i];
 
         if (c >= ' ' && c != '"' && c != '\\')

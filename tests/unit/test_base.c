@@ -162,6 +162,33 @@ static void the_cache_keeps_to_its_versions_and_its_size(void **state)
     clock_set(0);
 }
 
+static void long_keys_that_end_alike_are_not_confused(void **state)
+{
+    struct cache *cache = cache_new(64, 80000);
+    struct bytes found;
+
+    (void)state;
+    cache_put(cache, bytes_of(format("a%0999d", 0)), 1, bytes_of("value"), INT64_MAX);
+    assert_false(cache_get(cache, bytes_of(format("b%0999d", 0)), 1, &found));
+    assert_true(cache_get(cache, bytes_of(format("a%0999d", 0)), 1, &found));
+    cache_free(cache);
+}
+
+static void a_byte_that_needs_escaping_is_found_at_every_place(void **state)
+{
+    (void)state;
+    for (size_t place = 0; place < 40; place++) {
+        for (int byte = 0; byte < 256; byte++) {
+            char text[40];
+            bool plain = byte >= 0x20 && byte <= 0x7F && byte != 0x22 && byte != 0x5C;
+
+            memset(text, 'a', sizeof text);
+            text[place] = (char)byte;
+            assert_int_equal(json_plain_length(text, sizeof text), plain ? sizeof text : place);
+        }
+    }
+}
+
 struct gate {
     sem_t entered, open;
 };
@@ -204,6 +231,8 @@ int main(void)
         cmocka_unit_test(a_token_has_one_spelling),
         cmocka_unit_test(a_sealed_value_opens_only_for_its_purpose_and_key),
         cmocka_unit_test(the_cache_keeps_to_its_versions_and_its_size),
+        cmocka_unit_test(long_keys_that_end_alike_are_not_confused),
+        cmocka_unit_test(a_byte_that_needs_escaping_is_found_at_every_place),
         cmocka_unit_test(a_full_pool_refuses_and_runs_what_it_took),
     };
 

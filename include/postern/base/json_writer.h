@@ -27,6 +27,9 @@ void put_json(struct buf *out, const char *key, const char *json);
 /* Adds the members of `object`, which is compact JSON, to the object that is open. */
 void put_members(struct buf *out, const char *object);
 
+/* How many bytes at the start of the text are ASCII that a JSON string holds without an escape. */
+size_t json_plain_length(const char *text, size_t size);
+
 /* Compact JSON, with keys in their order and each real in its shortest form. */
 const char *json_write(const json_t *value);
 const char *json_write_real(double number);
