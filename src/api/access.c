@@ -42,8 +42,10 @@ const struct error *access_anyone(struct request *req)
 
 const struct error *access_secret_key(struct request *req)
 {
-    const char *project_id, *secret = credentials_under(req, "Bearer");
+    if (project_accepts_basic(credentials_under(req, "Basic")))
+        return NULL;
 
+    const char *project_id, *secret = credentials_under(req, "Bearer");
     if (!secret) {
         if (!basic_credentials(req, &project_id, &secret))
             return FAIL(invalid_authorization_header);

@@ -14,7 +14,7 @@
 /* A longer body takes too long to parse on an event loop. */
 #define MAX_LOOP_BODY (8 * KIB)
 #define MAX_RUNS 8
-#define TYPICAL_REPLY (3 * KIB)
+#define TYPICAL_REPLY (4 * KIB)
 #define MAX_LOGGED_PATH 200
 #define MAX_USER_AGENT 512
 

@@ -34,9 +34,17 @@ const struct error *request_if_match(const struct request *req, enum user_view v
     return NULL;
 }
 
+void reply_etag(struct request *req, const char *version)
+{
+    struct buf quoted = {0};
+
+    put_token(&quoted, NULL, version);
+    reply_header(req, "ETag", quoted.data);
+}
+
 void reply_version(struct request *req, const struct user *user, enum user_view view)
 {
-    reply_header(req, "ETag", format("\"%s\"", metadata_version(user, view)));
+    reply_etag(req, metadata_version(user, view));
 }
 
 struct metadata_patch fields_metadata(struct fields from, const char *const names[BAGS])

@@ -8,7 +8,8 @@
 fallible request_if_match(const struct request *req, enum user_view view,
                           struct metadata_patch *patch);
 
-/* The ETag header. */
+/* The ETag header, from a metadata version or from the user. */
+void reply_etag(struct request *req, const char *version);
 void reply_version(struct request *req, const struct user *user, enum user_view view);
 
 /* A merge patch of the members that `names` gives for each bag. A null one empties its bag. */

@@ -4,6 +4,7 @@
 #include "metadata.h"
 #include "postern/auth/factors.h"
 #include "postern/auth/user_search.h"
+#include "postern/auth/user_show.h"
 #include "postern/auth/user_view.h"
 #include "replies.h"
 
@@ -38,11 +39,11 @@ const struct error *users_create(struct request *req)
 /* GET /v1/users/{user_id} */
 const struct error *users_get(struct request *req)
 {
-    struct user *user;
+    struct shown_user user;
 
-    TRY(user_find(req->ctx, path_user(req), &user));
-    reply_version(req, user, VIEW_FULL);
-    put_user_members(&req->reply, user, VIEW_FULL);
+    TRY(user_show(req->ctx, path_user(req), &user));
+    reply_etag(req, user.metadata_version);
+    put_members(&req->reply, user.json);
     return NULL;
 }
 

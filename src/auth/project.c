@@ -4,6 +4,7 @@
 
 #include "postern/base/clock.h"
 #include "postern/base/config.h"
+#include "postern/base/encoding.h"
 #include "postern/crypto/vault.h"
 #include "postern/store/project.h"
 
@@ -49,6 +50,7 @@ static fallible read_project(struct db *db, struct project *into)
                              .keys = NEW_ARRAY(struct project_key, count),
                              .key_count = count};
     TRY(vault_unseal_text(PROJECT_SECRET_PURPOSE, row->secret, &into->secret));
+    into->basic_credentials = base64_encode(bytes_of(format("%s:%s", into->id, into->secret)));
     if (row->previous_secret)
         TRY(vault_unseal_text(PROJECT_SECRET_PURPOSE, row->previous_secret,
                               &into->previous_secret));
@@ -142,4 +144,9 @@ bool project_accepts_secret(const char *secret)
            is_secret(secret, config->project_previous_secret) ||
            (is_secret(secret, current->previous_secret) &&
             current->previous_secret_expires_at > clock_now());
+}
+
+bool project_accepts_basic(const char *encoded)
+{
+    return encoded && is_secret(encoded, project()->basic_credentials);
 }

@@ -27,26 +27,42 @@ void session_tokens_stop(void)
     verified = NULL;
 }
 
-const char *session_token(const struct session *session)
+static void make_proof(const struct session *session, unsigned char proof[VAULT_MAC_BYTES])
 {
-    unsigned char token[UUID_BYTES + VAULT_MAC_BYTES] = {0};
     struct buf message = {0};
 
     buf_add(&message, session->id);
     buf_add(&message, session->salt);
+    vault_mac("session token", buf_bytes(&message), proof);
+}
+
+const char *session_token(const struct session *session)
+{
+    unsigned char token[UUID_BYTES + VAULT_MAC_BYTES] = {0};
+
     id_parse("session", session->id, token);
-    vault_mac("session token", buf_bytes(&message), token + UUID_BYTES);
+    make_proof(session, token + UUID_BYTES);
     return base64url_encode((struct bytes){token, TOKEN_BYTES});
 }
 
-const struct error *session_token_read(const char *token, const char **session_id)
+const struct error *session_token_read(const char *token, const char **session_id,
+                                       struct bytes *proof)
 {
     struct bytes raw;
 
     if (strlen(token) != TOKEN_LENGTH || !base64url_decode(token, &raw))
         return FAIL(invalid_session_token);
     *session_id = id_from_uuid("session", raw.data);
+    *proof = (struct bytes){raw.data + UUID_BYTES, raw.size - UUID_BYTES};
     return NULL;
+}
+
+bool session_accepts_proof(const struct session *session, struct bytes proof)
+{
+    unsigned char *right = arena_alloc(VAULT_MAC_BYTES);
+
+    make_proof(session, right);
+    return secret_equal(proof, (struct bytes){right, TOKEN_BYTES - UUID_BYTES});
 }
 
 const struct error *session_jwt_mint(const struct user *user, const struct session *session,

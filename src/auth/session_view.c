@@ -10,7 +10,7 @@
 
 #define REUSE_FOR (60 * SECONDS)
 
-/* By session id: the JWT, the claims in force and the user, with a NUL after each. */
+/* By session id: the token, the JWT, the claims in force and the user. */
 static struct cache *rendered;
 
 void session_view_start(void)
@@ -68,9 +68,10 @@ static fallible render(struct session *session, const struct user *user, struct 
     int64_t version = joint_version(session);
     TRY(session_jwt_mint(user, session, &jwt));
     put_user(&user_json, NULL, user, VIEW_SHARED);
-    buf_add_n(&out, jwt, strlen(jwt) + 1);
-    buf_add_n(&out, session->custom_claims, strlen(session->custom_claims) + 1);
-    buf_add(&out, user_json.data);
+    buf_add_part(&out, session_token(session));
+    buf_add_part(&out, jwt);
+    buf_add_part(&out, session->custom_claims);
+    buf_add_part(&out, user_json.data);
     *parts = buf_bytes(&out);
     cache_put(rendered, bytes_of(session->id), version, *parts,
               changes_at < until ? changes_at : until);
@@ -93,9 +94,9 @@ const struct error *session_view(struct ctx *ctx, struct session *session, const
         TRY(render(session, owner, &parts));
         session_activity_note(session);
     }
-    view->token = session_token(session);
-    view->jwt = (const char *)parts.data;
-    session->custom_claims = view->jwt + strlen(view->jwt) + 1;
-    view->user = session->custom_claims + strlen(session->custom_claims) + 1;
+    view->token = take_part(&parts);
+    view->jwt = take_part(&parts);
+    session->custom_claims = take_part(&parts);
+    view->user = take_part(&parts);
     return NULL;
 }

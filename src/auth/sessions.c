@@ -7,19 +7,19 @@
 #include "postern/auth/users.h"
 #include "postern/base/clock.h"
 #include "postern/base/id.h"
-#include "postern/crypto/vault.h"
 
 const struct error *session_find(struct ctx *ctx, struct session_ref ref, struct session **session)
 {
     int64_t generation = project()->generation;
+    struct bytes proof = {0};
     const char *id;
 
     if (!session_ref_given(ref))
         return FAIL(no_session_arguments);
-    TRY(ref.token ? session_token_read(ref.token, &id) : session_jwt_read(ctx, ref.jwt, &id));
+    TRY(ref.token ? session_token_read(ref.token, &id, &proof)
+                  : session_jwt_read(ctx, ref.jwt, &id));
     TRY(store_session_by_id(&ctx->db, id, session));
-    if (!*session ||
-        (ref.token && !secret_equal(bytes_of(ref.token), bytes_of(session_token(*session)))))
+    if (!*session || (ref.token && !session_accepts_proof(*session, proof)))
         return FAIL(session_not_found);
 
     /* The keys have changed, and the one that signed this JWT may have been revoked. */

@@ -73,10 +73,25 @@ static void stop(const struct servers *servers)
     log_stop();
 }
 
-/* What the HTTP handler is given. The store is opened after the address is bound. */
+/* The HTTP server is given the instance, since the store is opened after the address is bound. */
+static struct store *store_of(const struct instance *instance)
+{
+    return instance->ctx.db.store;
+}
+
 static enum lane handle(void *instance, struct exchange *exchange)
 {
-    return api_handle(((struct instance *)instance)->ctx.db.store, exchange);
+    return api_handle(store_of(instance), exchange);
+}
+
+static void begin_round(void *instance)
+{
+    store_share_lookups(store_of(instance), true);
+}
+
+static void end_round(void *instance)
+{
+    store_share_lookups(store_of(instance), false);
 }
 
 static fallible listen_for_console(struct http_options options, struct http_server **server)
@@ -100,6 +115,8 @@ const struct error *command_serve(const struct arguments *arguments)
         .setting = "server.listen",
         .threads = config->server_threads ? (size_t)config->server_threads : usable_cores(),
         .handler = handle,
+        .begin_round = begin_round,
+        .end_round = end_round,
         .application = &instance,
     };
     sigset_t signals;

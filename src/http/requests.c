@@ -1,6 +1,11 @@
-/* A request's life inside libmicrohttpd: reading it, handing it to a lane, sending the reply. */
+/* A request's life inside libmicrohttpd: reading it, handing it to a lane, sending the reply.
+ *
+ * An event loop works in rounds: it reads every request that is ready, then handles them all, then
+ * sends the replies. Each stage stays in the processor's cache, the handlers can share a read
+ * transaction, and a client with many connections is woken once. */
 #include <stdlib.h>
 #include <strings.h>
+#include <sys/queue.h>
 
 #include "internal.h"
 #include "postern/base/buf.h"
@@ -21,8 +26,17 @@ struct request {
     struct connection *connection;
     struct buf body;
     size_t buffered; /* its share of the budget */
+    enum {
+        ARRIVING,
+        WAITING_FOR_ROUND,
+        HANDLED
+    } stage;
+    TAILQ_ENTRY(request) in_round;
+    enum lane next_lane; /* if it was handled but not answered */
     struct job job;
 };
+
+static _Thread_local TAILQ_HEAD(, request) next_round;
 
 void *on_request_line(void *argument, const char *target, struct MHD_Connection *handle)
 {
@@ -59,6 +73,8 @@ void on_request_end(void *argument, struct MHD_Connection *handle, void **contex
     if (!request)
         return;
     *context = NULL;
+    if (request->stage == WAITING_FOR_ROUND)
+        TAILQ_REMOVE(&next_round, request, in_round);
     connection_allow(request->connection, config->server_idle_timeout_seconds);
     if (request->buffered)
         server->buffered_bytes -= request->buffered;
@@ -213,6 +229,29 @@ static enum MHD_Result begin(struct request *request, const char *method)
     return send_reply(request);
 }
 
+/* Left without a reply, the library visits its other ready connections and then calls again. */
+static enum MHD_Result wait_for_round(struct request *request)
+{
+    request->exchange.body = buf_bytes(&request->body);
+    request->stage = WAITING_FOR_ROUND;
+    if (TAILQ_EMPTY(&next_round))
+        TAILQ_INIT(&next_round);
+    TAILQ_INSERT_TAIL(&next_round, request, in_round);
+    return MHD_YES;
+}
+
+static void run_round(const struct http_options *options)
+{
+    options->begin_round(options->application);
+    for (struct request *request; (request = TAILQ_FIRST(&next_round));) {
+        TAILQ_REMOVE(&next_round, request, in_round);
+        arena_use(request->arena);
+        request->next_lane = call_handler(request);
+        request->stage = HANDLED;
+    }
+    options->end_round(options->application);
+}
+
 enum MHD_Result on_request(void *argument, struct MHD_Connection *handle, const char *path,
                            const char *method, const char *version, const char *data, size_t *size,
                            void **context)
@@ -234,12 +273,11 @@ enum MHD_Result on_request(void *argument, struct MHD_Connection *handle, const 
         *size = 0;
         return MHD_YES;
     }
-    if (!exchange->status) {
-        exchange->body = buf_bytes(&request->body);
-
-        enum lane lane = call_handler(request);
-        if (!exchange->status)
-            return move_to_lane(request, lane);
+    if (request->stage == ARRIVING)
+        return wait_for_round(request);
+    if (request->stage == WAITING_FOR_ROUND) {
+        run_round(&request->server->options);
+        arena_use(request->arena);
     }
-    return send_reply(request);
+    return exchange->status ? send_reply(request) : move_to_lane(request, request->next_lane);
 }

@@ -18,10 +18,11 @@ const char *const lane_names[LANES] = {"loop", "store", "password", "search", "o
 /* The store lane's threads are also the most writes that can share one flush. */
 static const struct {
     size_t threads, queue;
+    bool low_priority;
 } lane_sizes[LANES] = {
     [LANE_STORE] = {32, 4096},
     [LANE_PASSWORD] = {16, 256},
-    [LANE_SEARCH] = {2, 256},
+    [LANE_SEARCH] = {2, 256, .low_priority = true},
     [LANE_OUTBOUND] = {16, 256},
 };
 
@@ -62,8 +63,10 @@ const struct error *http_listen(const struct http_options *options, struct http_
     fresh->loops = NEW_ARRAY(struct MHD_Daemon *, options->threads);
     pthread_mutex_init(&fresh->lock, NULL);
     for (enum lane lane = LANE_LOOP + 1; lane < LANES; lane++)
-        fresh->lanes[lane] = pool_new((struct pool_shape){
-            .name = lane_names[lane], lane_sizes[lane].threads, lane_sizes[lane].queue});
+        fresh->lanes[lane] = pool_new((struct pool_shape){.name = lane_names[lane],
+                                                          lane_sizes[lane].threads,
+                                                          lane_sizes[lane].queue,
+                                                          lane_sizes[lane].low_priority});
     return NULL;
 }
 

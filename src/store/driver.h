@@ -10,11 +10,17 @@ struct dialect_word {
 
 typedef const struct error *special_read(void *handle, struct query query, struct rows *rows);
 
+typedef const struct error *bulk_work(void *argument);
+
 struct driver {
     const char *name;
-    /* For an event loop, where a read is a local matter that it can afford. Optional. */
-    const struct error *(*read_without_waiting)(void *handle, struct query query,
-                                                struct rows *rows);
+    /* For an event loop, where a read is a local matter that it can afford. All or none. */
+    special_read *read_without_waiting, *lookup_without_waiting;
+    void (*share_lookups)(void *handle, bool share);
+    /* Every table that is not @CLUSTERED@ has a column `rowid`, the quickest way to a row. */
+    bool has_rowids;
+    /* While a read lasts, the log grows and the writer may wait for it. */
+    bool needs_short_reads;
     /* The last row's word is NULL. */
     const struct dialect_word *dialect;
 
@@ -37,6 +43,10 @@ struct driver {
     const struct error *(*begin)(void *handle, void **transaction);
     /* The transaction is over whatever this returns. */
     const struct error *(*end)(void *handle, void *transaction, bool commit);
+
+    /* Calls `work` in a transaction that has just begun, set up for writing very many rows. */
+    const struct error *(*in_bulk)(void *handle, void *transaction, bulk_work *work,
+                                   void *argument);
 
     /* Optional: keeps a copy of the database as it is. Called in the transaction of an upgrade,
      * before its first migration. */

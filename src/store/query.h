@@ -45,11 +45,17 @@ struct rows {
 fallible db_query(struct db *db, struct query query, struct rows *rows);
 
 /* The same, for a read by key that most requests make. Those that come at the same moment may share
- * a round trip, so it must never be slow. */
+ * a round trip or a read transaction, so it must never be slow. */
 fallible db_lookup(struct db *db, struct query query, struct rows *rows);
 
 /* The same, for a read whose best plan depends on its values. It is planned anew each time. */
 fallible db_search(struct db *db, struct query query, struct rows *rows);
+
+/* Whether SQL may name a table's `rowid`. */
+bool db_has_rowids(const struct db *db);
+
+/* Whether a read of a whole table must be cut into windows: see windows.h. */
+bool db_needs_short_reads(const struct db *db);
 
 /* QUERY(db, &rows, "SELECT ... WHERE id = $1", TEXT(id)); QUERY0 takes no parameters. */
 #define QUERY(db, rows, sql, ...)                                          \

@@ -2,12 +2,21 @@
 
 #include "postern/base/clock.h"
 #include "query.h"
+#include "row_hints.h"
 
-#define SELECT_SESSION                                                                       \
-    "SELECT s.id, s.user_id, s.version, s.salt, s.started_at, s.last_accessed_at, "          \
+#define SESSION_COLUMNS                                                                      \
+    "s.id, s.user_id, s.version, s.salt, s.started_at, s.last_accessed_at, "                 \
     "s.expires_at, s.ip_address, s.user_agent, s.telemetry_id, s.factors, s.custom_claims, " \
-    "u.version, u.roles, (SELECT generation FROM project) "                                  \
-    "FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.expires_at > $1 "
+    "u.version, u.roles, (SELECT generation FROM project) "
+#define LIVE_SESSIONS "FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.expires_at > $1 "
+#define SELECT_SESSION "SELECT " SESSION_COLUMNS LIVE_SESSIONS
+
+/* The + keeps SQLite from going through the index of ids all the same. */
+#define SELECT_AT_HINT                                                              \
+    "SELECT " SESSION_COLUMNS "FROM sessions s JOIN users u ON +u.id = +s.user_id " \
+    "WHERE s.expires_at > $1 AND +s.id = $2 AND s.rowid = $3 AND u.rowid = $4"
+#define SELECT_WITH_HINT \
+    "SELECT " SESSION_COLUMNS ", s.rowid, u.rowid " LIVE_SESSIONS "AND s.id = $2"
 
 static void read_session(struct row row, struct session *session)
 {
@@ -28,12 +37,37 @@ static void read_session(struct row row, struct session *session)
     session->project_generation = next_int(&row);
 }
 
+/* Two text indexes cost more than all the rest of the query, so the rows are first looked for where
+ * they last were. The conditions are the same either way: a wrong hint finds nothing. */
+static fallible lookup_with_hint(struct db *db, const char *id, struct rows *rows)
+{
+    struct row_hint hint = row_hint_recall(id);
+    const struct value key[] = {INT(clock_now()), TEXT(id), INT(hint.session), INT(hint.user)};
+
+    if (hint.session) {
+        TRY(db_lookup(db, (struct query){SELECT_AT_HINT, key, 4}, rows));
+        if (rows->count)
+            return NULL;
+    }
+    TRY(db_lookup(db, (struct query){SELECT_WITH_HINT, key, 2}, rows));
+    if (rows->count) {
+        const struct value *last = rows->cells + rows->columns - 2;
+
+        row_hint_remember(id,
+                          (struct row_hint){(uint32_t)last[0].integer, (uint32_t)last[1].integer});
+    }
+    return NULL;
+}
+
 const struct error *store_session_by_id(struct db *db, const char *id, struct session **session)
 {
     const struct value key[] = {INT(clock_now()), TEXT(id)};
     struct rows rows;
 
-    TRY(db_lookup(db, (struct query){SELECT_SESSION "AND s.id = $2", key, COUNT(key)}, &rows));
+    if (db_has_rowids(db))
+        TRY(lookup_with_hint(db, id, &rows));
+    else
+        TRY(db_lookup(db, (struct query){SELECT_SESSION "AND s.id = $2", key, COUNT(key)}, &rows));
     *session = rows.count ? NEW(struct session) : NULL;
     if (*session)
         read_session(row_at(&rows, 0), *session);

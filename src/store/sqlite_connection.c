@@ -161,3 +161,10 @@ const struct error *sqlite_query(struct sqlite_connection *connection, struct qu
         sqlite3_finalize(statement);
     return err;
 }
+
+const struct error *sqlite_command(struct sqlite_connection *connection, const char *sql)
+{
+    struct rows none = {0};
+
+    return sqlite_query(connection, (struct query){.sql = sql}, &none);
+}

@@ -24,4 +24,6 @@ fallible sqlite_connect(const char *path, const char *setup, struct sqlite_conne
 void sqlite_disconnect(struct sqlite_connection *connection);
 
 fallible sqlite_query(struct sqlite_connection *connection, struct query query, struct rows *rows);
+/* One statement that is run often, and has no parameters or result. */
+fallible sqlite_command(struct sqlite_connection *connection, const char *sql);
 fallible sqlite_script(struct sqlite_connection *connection, const char *sql);

@@ -1,5 +1,5 @@
-/* SQLite behind the driver interface: a stack of read connections, and one write connection that
- * callers take turns on.
+/* SQLite behind the driver interface: the readers, and one write connection that callers take turns
+ * on.
  *
  * A caller's transaction is a savepoint inside a shared one, the batch. When it ends and others
  * are waiting for their turn, the caller passes the connection on and sleeps. The last in line
@@ -13,22 +13,13 @@
 #include "driver.h"
 #include "postern/base/clock.h"
 #include "postern/base/log.h"
-#include "postern/base/pool.h"
 #include "postern/store/backup.h"
+#include "sqlite_checkpoints.h"
 #include "sqlite_connection.h"
+#include "sqlite_disk.h"
+#include "sqlite_readers.h"
 
 #define MAX_BATCH 128
-
-/* In pages of 2 KiB. */
-#define CHECKPOINT_EVERY 8000
-#define LONG_LOG 16000
-#define WAIT_FOR_READERS_MS 500
-
-/* The event loops check the same sessions again and again, and share this much cache between them.
- * Other readers are many, and seldom ask for a page twice. */
-#define LOOP_CACHES_KIB 32768
-#define MIN_LOOP_CACHE_KIB 4096
-#define OTHER_CACHE_KIB 512
 
 #define WRITER_SETUP                                                                         \
     "PRAGMA page_size = 2048; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA " \
@@ -47,9 +38,7 @@ struct member {
 
 struct sqlite {
     char *path;
-
-    pthread_mutex_t readers_lock;
-    struct sqlite_connection *idle_readers[2]; /* by whether an event loop uses them */
+    struct sqlite_readers *readers;
 
     pthread_mutex_t turn_lock;
     pthread_cond_t turn_free;
@@ -60,30 +49,8 @@ struct sqlite {
     struct sqlite_connection *writer;
     struct member *members;
     size_t turns_in_batch;
-    int log_pages_at_checkpoint;
+    struct checkpoints checkpoints;
 };
-
-/* Runs after each commit. The log starts again from its beginning only at a moment when nobody is
- * reading it, and under constant reads no such moment comes by itself. So once the log is long, the
- * writer waits for the readers that are behind. One that stays, such as a backup, is given up on
- * until the next checkpoint. */
-static int checkpoint(void *handle, sqlite3 *writer, const char *name, int log_pages)
-{
-    struct sqlite *db = handle;
-
-    if (log_pages < db->log_pages_at_checkpoint)
-        db->log_pages_at_checkpoint = 0;
-    if (log_pages < db->log_pages_at_checkpoint + CHECKPOINT_EVERY)
-        return SQLITE_OK;
-    db->log_pages_at_checkpoint = log_pages;
-
-    sqlite3_busy_timeout(writer, WAIT_FOR_READERS_MS);
-    sqlite3_wal_checkpoint_v2(
-        writer, name, log_pages < LONG_LOG ? SQLITE_CHECKPOINT_PASSIVE : SQLITE_CHECKPOINT_RESTART,
-        NULL, NULL);
-    sqlite3_busy_timeout(writer, BUSY_TIMEOUT_MS);
-    return SQLITE_OK;
-}
 
 static const struct error *open_database(const char *path, void **handle)
 {
@@ -92,13 +59,14 @@ static const struct error *open_database(const char *path, void **handle)
     /* Counting allocations puts a global lock around each. This fails, harmlessly, once SQLite is
      * in use. */
     sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+    sqlite_disk_watch();
     TRY(sqlite_connect(path, WRITER_SETUP, &writer));
 
     struct sqlite *db = heap_alloc(sizeof *db);
     db->path = memcpy(heap_alloc(strlen(path) + 1), path, strlen(path));
     db->writer = writer;
-    sqlite3_wal_hook(writer->handle, checkpoint, db);
-    pthread_mutex_init(&db->readers_lock, NULL);
+    sqlite_take_over_checkpoints(writer, &db->checkpoints);
+    db->readers = sqlite_readers_new(db->path);
     pthread_mutex_init(&db->turn_lock, NULL);
     pthread_cond_init(&db->turn_free, NULL);
     *handle = db;
@@ -109,54 +77,27 @@ static void close_database(void *handle)
 {
     struct sqlite *db = handle;
 
-    for (size_t i = 0; i < COUNT(db->idle_readers); i++) {
-        for (struct sqlite_connection *reader = db->idle_readers[i], *next; reader; reader = next) {
-            next = reader->next_idle;
-            sqlite_disconnect(reader);
-        }
-    }
+    sqlite_readers_free(db->readers);
     sqlite_disconnect(db->writer);
     pthread_cond_destroy(&db->turn_free);
     pthread_mutex_destroy(&db->turn_lock);
-    pthread_mutex_destroy(&db->readers_lock);
     free(db->path);
     free(db);
 }
 
-static const char *reader_setup(bool on_loop)
-{
-    size_t share = LOOP_CACHES_KIB / usable_cores();
-
-    return format("PRAGMA query_only = ON; PRAGMA cache_size = -%zu", !on_loop ? OTHER_CACHE_KIB
-                                                                      : share > MIN_LOOP_CACHE_KIB
-                                                                          ? share
-                                                                          : MIN_LOOP_CACHE_KIB);
-}
-
-static fallible read_alone(struct sqlite *db, bool on_loop, struct query query, struct rows *rows)
-{
-    struct sqlite_connection **idle = &db->idle_readers[on_loop];
-
-    pthread_mutex_lock(&db->readers_lock);
-    struct sqlite_connection *reader = *idle;
-    if (reader)
-        *idle = reader->next_idle;
-    pthread_mutex_unlock(&db->readers_lock);
-    if (!reader)
-        TRY(sqlite_connect(db->path, reader_setup(on_loop), &reader));
-
-    const struct error *err = sqlite_query(reader, query, rows);
-
-    pthread_mutex_lock(&db->readers_lock);
-    reader->next_idle = *idle;
-    *idle = reader;
-    pthread_mutex_unlock(&db->readers_lock);
-    return err;
-}
-
 static const struct error *read_on_loop(void *handle, struct query query, struct rows *rows)
 {
-    return read_alone(handle, true, query, rows);
+    return sqlite_read(((struct sqlite *)handle)->readers, READ_ON_LOOP, query, rows);
+}
+
+static const struct error *lookup_on_loop(void *handle, struct query query, struct rows *rows)
+{
+    return sqlite_lookup(((struct sqlite *)handle)->readers, query, rows);
+}
+
+static void share_lookups(void *handle, bool share)
+{
+    sqlite_share_lookups(((struct sqlite *)handle)->readers, share);
 }
 
 /* After some errors, a full disk among them, SQLite rolls the whole batch back by itself. */
@@ -174,7 +115,7 @@ static const struct error *run_query(void *handle, void *transaction, struct que
                                      struct rows *rows)
 {
     if (!transaction)
-        return read_alone(handle, false, query, rows);
+        return sqlite_read(((struct sqlite *)handle)->readers, READ_ON_LANE, query, rows);
     return batch_is_open(handle) ? sqlite_query(transaction, query, rows) : batch_lost();
 }
 
@@ -185,9 +126,7 @@ static const struct error *run_script(void *handle, void *transaction, const cha
 
 static const struct error *control(struct sqlite *db, const char *sql)
 {
-    struct rows none = {0};
-
-    return sqlite_query(db->writer, (struct query){.sql = sql}, &none);
+    return sqlite_command(db->writer, sql);
 }
 
 static void take_turn(struct sqlite *db)
@@ -286,6 +225,20 @@ static const struct error *end(void *handle, void *transaction, bool commit)
     return self.failed ? error_with_cause(self.type, "%s", self.cause) : NULL;
 }
 
+/* While a savepoint is open, every statement walks a list of all the pages changed since, so a
+ * large transaction takes quadratic time. This one shares its batch with no other, and can do
+ * without. */
+static const struct error *in_bulk(void *handle, void *transaction, bulk_work *work, void *argument)
+{
+    /* Ids are random, so the work touches most pages of each index. */
+    TRY(sqlite_script(transaction, "PRAGMA cache_size = -65536; RELEASE turn"));
+
+    const struct error *err = work(argument);
+    const struct error *ended =
+        run_script(handle, transaction, err ? "ROLLBACK" : "SAVEPOINT turn");
+    return err ? err : ended;
+}
+
 /* The caller has the turn, so the copy is of the very state that the upgrade starts from. */
 static const struct error *keep_copy(void *handle, int64_t schema)
 {
@@ -306,6 +259,10 @@ static const struct dialect_word dialect[] = {
 const struct driver sqlite_driver = {
     .name = "sqlite",
     .read_without_waiting = read_on_loop,
+    .lookup_without_waiting = lookup_on_loop,
+    .share_lookups = share_lookups,
+    .has_rowids = true,
+    .needs_short_reads = true,
     .dialect = dialect,
     .open = open_database,
     .close = close_database,
@@ -313,5 +270,6 @@ const struct driver sqlite_driver = {
     .script = run_script,
     .begin = begin,
     .end = end,
+    .in_bulk = in_bulk,
     .before_upgrade = keep_copy,
 };

@@ -80,6 +80,12 @@ void store_rollback(struct db *db)
         end(db, false);
 }
 
+void store_share_lookups(struct store *store, bool share)
+{
+    if (store->driver->share_lookups)
+        store->driver->share_lookups(store->handle, share);
+}
+
 const struct error *store_lock(struct db *db, const char *name)
 {
     const char *sql = db->store->driver->lock_sql;
@@ -129,7 +135,22 @@ static fallible read_with(special_read *read, struct db *db, struct query query,
 
 const struct error *db_lookup(struct db *db, struct query query, struct rows *rows)
 {
-    return read_with(db->store->driver->lookup, db, query, rows);
+    const struct driver *driver = db->store->driver;
+
+    *rows = (struct rows){0};
+    if (db->must_not_wait && driver->lookup_without_waiting)
+        return driver->lookup_without_waiting(db->store->handle, query, rows);
+    return read_with(driver->lookup, db, query, rows);
+}
+
+bool db_has_rowids(const struct db *db)
+{
+    return db->store->driver->has_rowids;
+}
+
+bool db_needs_short_reads(const struct db *db)
+{
+    return db->store->driver->needs_short_reads;
 }
 
 const struct error *db_search(struct db *db, struct query query, struct rows *rows)

@@ -4,6 +4,7 @@
 #include "postern/base/buf.h"
 #include "postern/base/clock.h"
 #include "query.h"
+#include "windows.h"
 
 /* A value that more users than this have is a poor place to start a search from. */
 #define BROAD_MATCHES 1000
@@ -13,6 +14,7 @@ struct builder {
     struct buf sql;
     struct value *parameters;
     size_t count;
+    const char *created_at; /* how to name that column */
 };
 
 static void add(struct builder *b, const char *sql)
@@ -96,7 +98,16 @@ static void add_term_rows(struct builder *b, const char *columns, const struct c
     add_parameter(b, " AND t.low = ", INT(term.low));
 }
 
-static void add_condition(struct builder *b, const struct condition *c, bool broad)
+static void add_window(struct builder *b, const char *column, struct window window)
+{
+    if (window.first > INT64_MIN)
+        add_parameter(b, format(" AND %s >= ", column), INT(window.first));
+    if (window.last < INT64_MAX)
+        add_parameter(b, format(" AND %s <= ", column), INT(window.last));
+}
+
+static void add_condition(struct builder *b, const struct condition *c, bool ask_each_user,
+                          struct window window)
 {
     switch (c->type) {
     case USER_ID_IN:
@@ -107,16 +118,20 @@ static void add_condition(struct builder *b, const struct condition *c, bool bro
         add_parameter(b, "u.pending = ", INT(c->truth));
         break;
     case USER_CREATED_BETWEEN:
-        add_parameter(b, "u.created_at > ", INT(c->after));
-        add_parameter(b, " AND u.created_at < ", INT(c->before));
+        add_parameter(b, format("%s > ", b->created_at), INT(c->after));
+        add_parameter(b, format(" AND %s < ", b->created_at), INT(c->before));
         break;
     case USER_NAME_CONTAINS:
         add_like(b, "u.search_name", "%", c->texts);
         break;
     case USER_METADATA_HAS:
-        add(b, broad ? "EXISTS (" : "u.seq IN (");
+        add(b, ask_each_user ? "EXISTS (" : "u.seq IN (");
         add_term_rows(b, "t.user_seq", c);
-        add(b, broad ? " AND t.user_seq = u.seq)" : ")");
+        if (ask_each_user)
+            add(b, " AND t.user_seq = u.seq");
+        else
+            add_window(b, "t.user_seq", window);
+        add(b, ")");
         break;
     default:
         add_factor_condition(b, c);
@@ -128,12 +143,22 @@ static fallible run(struct db *db, const struct builder *b, struct rows *rows)
     return db_search(db, (struct query){b->sql.data, b->parameters, b->count}, rows);
 }
 
-/* No planner can tell a common value from a rare one by its hash, so the index is asked. */
+/* How a search is to be run. */
+struct plan {
+    const struct user_search *search;
+    bool *broad; /* for each condition: no index leads to just a few users who meet it */
+    struct windows windows;
+};
+
 static fallible is_broad(struct db *db, const struct condition *c, bool *broad)
 {
     struct builder b = {0};
     struct rows rows;
 
+    *broad = c->type != USER_ID_IN && c->type != FACTOR_ID_IN && c->type != FACTOR_IDENTIFIER_IN;
+    if (c->type != USER_METADATA_HAS)
+        return NULL;
+    /* No planner can tell a common value from a rare one by its hash, so the index is asked. */
     add_term_rows(&b, "1", c);
     buf_addf(&b.sql, " LIMIT 1 OFFSET %d", BROAD_MATCHES);
     TRY(run(db, &b, &rows));
@@ -141,66 +166,133 @@ static fallible is_broad(struct db *db, const struct condition *c, bool *broad)
     return NULL;
 }
 
-static fallible start_query(struct db *db, const char *columns, const struct user_search *search,
-                            struct builder *b)
+/* Users are stored in about the order of their creation, so a time narrows the span a great deal.
+ */
+static fallible find_span(struct db *db, const struct user_search *search, struct window *span)
 {
-    bool narrowed = search->condition_count > 1 && !search->any;
+    const struct condition *c = search->conditions, *end = c + search->condition_count;
+    struct rows rows;
 
-    *b = (struct builder){0};
-    buf_addf(&b->sql, "SELECT %s FROM users u WHERE (%s", columns,
-             search->condition_count ? "" : "1 = 1");
-    for (size_t i = 0; i < search->condition_count; i++) {
-        const struct condition *c = &search->conditions[i];
-        bool broad = false;
-
-        if (narrowed && c->type == USER_METADATA_HAS)
-            TRY(is_broad(db, c, &broad));
-        add(b, !i ? "(" : search->any ? " OR (" : " AND (");
-        add_condition(b, c, broad);
-        add(b, ")");
-    }
-    add(b, ")");
+    while (c < end && c->type != USER_CREATED_BETWEEN)
+        c++;
+    if (c == end || search->any)
+        return window_of_table(db, "users", span);
+    TRY(QUERY(db, &rows,
+              "SELECT MIN(seq), MAX(seq) FROM users WHERE created_at > $1 AND created_at < $2",
+              INT(c->after), INT(c->before)));
+    *span = (struct window){rows.cells[0].integer, rows.cells[1].integer};
     return NULL;
 }
 
-static fallible count_matches(struct db *db, const struct user_search *search, int64_t *total)
+static fallible make_plan(struct db *db, const struct user_search *search, struct plan *plan)
 {
-    struct builder b;
-    struct rows rows;
+    size_t broad = 0;
 
-    if (!search->condition_count)
+    *plan = (struct plan){search, NEW_ARRAY(bool, search->condition_count), ONE_WINDOW};
+    /* Then nothing depends on the answer. */
+    if (!db_needs_short_reads(db) && (search->any || search->condition_count < 2))
+        return NULL;
+    /* Its index alone answers this, as quickly as it would give the span. */
+    if (search->condition_count == 1 && search->conditions->type == USER_CREATED_BETWEEN)
+        return NULL;
+    for (size_t i = 0; i < search->condition_count; i++) {
+        TRY(is_broad(db, &search->conditions[i], &plan->broad[i]));
+        broad += plan->broad[i];
+    }
+    if (!db_needs_short_reads(db) || !broad || (!search->any && broad < search->condition_count))
+        return NULL;
+    plan->windows.width = WINDOW_ROWS;
+    return find_span(db, search, &plan->windows.left);
+}
+
+static struct builder start_query(const char *columns, const struct plan *plan,
+                                  struct window window)
+{
+    const struct user_search *search = plan->search;
+    bool narrowed = search->condition_count > 1 && !search->any;
+    /* The + keeps the planner from walking the index of times anew for each window. */
+    struct builder b = {.created_at = plan->windows.width ? "+u.created_at" : "u.created_at"};
+
+    buf_addf(&b.sql, "SELECT %s FROM users u WHERE (%s", columns,
+             search->condition_count ? "" : "1 = 1");
+    for (size_t i = 0; i < search->condition_count; i++) {
+        add(&b, !i ? "(" : search->any ? " OR (" : " AND (");
+        add_condition(&b, &search->conditions[i], narrowed && plan->broad[i], window);
+        add(&b, ")");
+    }
+    add(&b, ")");
+    add_window(&b, "u.seq", window);
+    return b;
+}
+
+static fallible count_matches(struct db *db, const struct plan *plan, int64_t *total)
+{
+    struct windows windows = plan->windows;
+
+    if (!plan->search->condition_count)
         return store_user_count(db, total);
-    TRY(start_query(db, "COUNT(*)", search, &b));
-    TRY(run(db, &b, &rows));
-    *total = rows.cells[0].integer;
+    *total = 0;
+    for (struct window window; window_next(&windows, false, &window);) {
+        struct builder b = start_query("COUNT(*)", plan, window);
+        struct rows rows;
+
+        TRY(run(db, &b, &rows));
+        *total += rows.cells[0].integer;
+    }
+    return NULL;
+}
+
+struct match {
+    const char *id;
+    int64_t seq;
+};
+
+/* Up to `wanted` of them, from the cursor on. */
+static fallible find_matches(struct db *db, const struct plan *plan, size_t wanted,
+                             struct match *matches, size_t *count)
+{
+    const struct user_search *search = plan->search;
+    struct windows windows = plan->windows;
+    struct window window;
+
+    if (search->after_seq)
+        windows_skip_through(&windows, search->newest_first, search->after_seq);
+    for (*count = 0; *count < wanted && window_next(&windows, search->newest_first, &window);) {
+        struct builder b = start_query("u.id, u.seq", plan, window);
+        struct rows rows;
+
+        add(&b, search->newest_first ? " ORDER BY u.seq DESC" : " ORDER BY u.seq");
+        add_parameter(&b, " LIMIT ", INT((int64_t)(wanted - *count)));
+        TRY(run(db, &b, &rows));
+        for (size_t i = 0; i < rows.count; i++) {
+            struct row row = row_at(&rows, i);
+
+            matches[*count].id = next_text(&row);
+            matches[(*count)++].seq = next_int(&row);
+        }
+    }
     return NULL;
 }
 
 const struct error *store_user_search(struct db *db, const struct user_search *search,
                                       struct user_page *page)
 {
-    struct builder b;
-    struct rows rows;
+    size_t limit = (size_t)search->limit, count;
+    struct match *matches = NEW_ARRAY(struct match, limit + 1);
+    struct plan plan;
 
-    TRY(start_query(db, "u.id, u.seq", search, &b));
-    if (search->after_seq)
-        add_parameter(&b, search->newest_first ? " AND u.seq < " : " AND u.seq > ",
-                      INT(search->after_seq));
-    add(&b, search->newest_first ? " ORDER BY u.seq DESC" : " ORDER BY u.seq");
-    add_parameter(&b, " LIMIT ", INT(search->limit + 1));
-    TRY(run(db, &b, &rows));
+    TRY(make_plan(db, search, &plan));
+    TRY(find_matches(db, &plan, limit + 1, matches, &count));
 
-    bool more = (int64_t)rows.count > search->limit;
-    *page = (struct user_page){.users = NEW_ARRAY(struct user *, rows.count)};
-    for (size_t i = 0; i < rows.count - more; i++) {
-        struct row row = row_at(&rows, i);
-
-        TRY(store_user_by_id(db, next_text(&row), &page->users[page->count]));
+    bool more = count > limit;
+    *page = (struct user_page){.users = NEW_ARRAY(struct user *, count),
+                               .next_seq = more ? matches[limit - 1].seq : 0};
+    for (size_t i = 0; i < count - more; i++) {
+        TRY(store_user_by_id(db, matches[i].id, &page->users[page->count]));
         page->count += page->users[page->count] != NULL;
-        page->next_seq = more ? next_int(&row) : 0;
     }
     page->total = (int64_t)page->count;
     if (search->without_total || (!more && !search->after_seq))
         return NULL;
-    return count_matches(db, search, &page->total);
+    return count_matches(db, &plan, &page->total);
 }

@@ -104,6 +104,16 @@ const struct error *store_user_by_external_id(struct db *db, const char *externa
     return select_user(db, SELECT_USER "WHERE u.external_id = $1", external_id, user);
 }
 
+const struct error *store_user_version(struct db *db, int64_t seq, int64_t *version)
+{
+    const struct value key = INT(seq);
+    struct rows rows;
+
+    TRY(db_lookup(db, (struct query){"SELECT version FROM users WHERE seq = $1", &key, 1}, &rows));
+    *version = rows.count ? rows.cells[0].integer : 0;
+    return NULL;
+}
+
 const struct error *store_user_lock(struct db *db, const char *id)
 {
     return QUERY(db, NULL, "SELECT 1 FROM users WHERE id = $1 FOR UPDATE", TEXT(id));

@@ -32,7 +32,7 @@ void fuzz_jwt(struct bytes input)
         struct jwt_parts parts;
 
         REQUIRE(refused(session_jwt_read(project_context(), tokens[i], &session_id)));
-        if (!refused(session_token_read(tokens[i], &session_id)))
+        if (!refused(session_token_read(tokens[i], &session_id, &(struct bytes){0})))
             REQUIRE(starts_with(session_id, "session-"));
         if (!jwt_split(tokens[i], &parts))
             continue;

@@ -3,6 +3,7 @@
 #include "postern/auth/lockout.h"
 #include "postern/auth/passwords.h"
 #include "postern/auth/session_view.h"
+#include "postern/auth/user_show.h"
 #include "postern/base/clock.h"
 #include "postern/crypto/jwt.h"
 #include "support.h"
@@ -73,6 +74,7 @@ static void a_lock_ends_after_an_hour_and_the_next_check_shows_it(void **state)
     struct password_attempt right = attempt_of("lock@example.com", "plum-Orbit-lantern-91x");
     struct password_attempt wrong = attempt_of("lock@example.com", "wrong");
     struct session_view view = sign_up(*state, right.email);
+    struct shown_user shown;
     struct login login;
 
     for (int i = 0; i < 10; i++)
@@ -82,9 +84,15 @@ static void a_lock_ends_after_an_hour_and_the_next_check_shows_it(void **state)
     assert_ok(check(*state, view.jwt, &view));
     assert_non_null(strstr(view.user, "\"is_locked\":true"));
 
+    const char *id = json_text(json_read_stored(view.user), "user_id");
+    assert_ok(user_show(*state, id, &shown));
+    assert_non_null(strstr(shown.json, "\"is_locked\":true"));
+
     clock_set(START + HOURS);
     assert_ok(check(*state, view.jwt, &view));
     assert_non_null(strstr(view.user, "\"is_locked\":false"));
+    assert_ok(user_show(*state, id, &shown));
+    assert_non_null(strstr(shown.json, "\"is_locked\":false"));
     assert_fails(password_authenticate(*state, &wrong, &login), unauthorized_credentials);
     assert_ok(password_authenticate(*state, &right, &login));
 }

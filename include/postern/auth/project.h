@@ -14,7 +14,8 @@ struct project_key {
 struct project {
     int64_t generation;
     const char *id, *public_token, *secret;
-    const char *previous_secret; /* NULL unless a rotation left one */
+    const char *basic_credentials; /* id:secret in base64 */
+    const char *previous_secret;   /* NULL unless a rotation left one */
     int64_t previous_secret_expires_at;
     struct project_key *keys; /* latest signs_from first */
     size_t key_count;
@@ -32,6 +33,10 @@ fallible project_signing_key(const struct project *from, const struct project_ke
 
 /* The current one, or one that it is replacing. */
 bool project_accepts_secret(const char *secret);
+
+/* Whether this is the id and the current secret, exactly as HTTP clients encode them. It spares
+ * decoding them, which in constant time is slow. `encoded` may be NULL. */
+bool project_accepts_basic(const char *encoded);
 
 /* Sealed values of these two kinds are made under these purposes. */
 #define PROJECT_SECRET_PURPOSE "project secret"

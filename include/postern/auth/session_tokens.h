@@ -9,8 +9,10 @@ void session_tokens_stop(void);
 /* The session's UUID and then a 136-bit MAC of its id and salt: 44 base64url characters. */
 const char *session_token(const struct session *session);
 
-/* The session that a token names. The token is not checked: compare it with session_token(). */
-fallible session_token_read(const char *token, const char **session_id);
+/* Splits a token into the session that it names and its MAC, which is then for that session to
+ * accept. */
+fallible session_token_read(const char *token, const char **session_id, struct bytes *proof);
+bool session_accepts_proof(const struct session *session, struct bytes proof);
 
 fallible session_jwt_mint(const struct user *user, const struct session *session, const char **jwt);
 

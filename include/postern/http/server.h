@@ -14,6 +14,9 @@ struct http_options {
     const char *setting; /* the setting that `listen` came from, for errors */
     size_t threads;
     http_handler *handler;
+    /* Called on an event loop, around its calls of the handler for a round of requests. Every one
+     * of those had arrived whole before the round began. */
+    void (*begin_round)(void *application), (*end_round)(void *application);
     void *application;
 };
 

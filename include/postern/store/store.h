@@ -40,6 +40,11 @@ fallible store_commit(struct db *db);
 /* Does nothing when no transaction is open. */
 void store_rollback(struct db *db);
 
+/* While this is on, the calling event loop's look-ups may all be answered from one read
+ * transaction, which starts no earlier than this call. So turn it on only for requests that have
+ * already arrived: they still see every commit that was acknowledged before they were sent. */
+void store_share_lookups(struct store *store, bool share);
+
 /* Until the open transaction ends, any other that locks the same name waits. It guards what has no
  * row to lock, such as a count or a row that may not exist yet. */
 fallible store_lock(struct db *db, const char *name);

@@ -77,6 +77,9 @@ const char *user_full_name(const struct user *user);
 fallible store_user_by_id(struct db *db, const char *id, struct user **user);
 fallible store_user_by_external_id(struct db *db, const char *external_id, struct user **user);
 
+/* Sets `version` to 0 when there is no such user. */
+fallible store_user_version(struct db *db, int64_t seq, int64_t *version);
+
 /* Keeps other transactions from this user until this one ends. */
 fallible store_user_lock(struct db *db, const char *id);
 
