@@ -8,6 +8,8 @@ import { bare, peer, postern, tool } from './subjects.js';
 const USERS = 100_000;
 const LARGE = Number(process.env.BENCH_LARGE ?? 1_000_000);
 const LOGIN_CLIENTS = 4;
+// Long enough for many checkpoints to meet a search.
+const SEARCH_SECONDS = 10;
 
 console.log(`${cpus()[0].model}; ${ROUNDS} rounds of ${SECONDS} s. Filling the databases.`);
 const ours = await postern(USERS);
@@ -46,12 +48,13 @@ const work = {
   'Session check by token': () => checks(ours, 'byToken'),
   'Bare libmicrohttpd, as that check': () => load(bareCheck.url, ours.byToken),
   'Session check by JWT': () => checks(ours, 'byJwt'),
+  'Bare libmicrohttpd, with that JWT': () => load(bareCheck.url, ours.byJwt),
   'Better Auth: session check': () => load(theirs.url, theirs.check),
   'Session check that needs a new JWT': () => load(ours.url, ours.newJwt, { clients: 8 }),
   'libjwt alone': () => alone('jwt'),
   'Get a user': () => load(ours.url, ours.getUser),
-  'Get any user, at random': () => load(ours.url, ours.getAnyUser),
   'Bare libmicrohttpd, as that get': () => load(bareUser.url, ours.getUser),
+  'Get any user, at random': () => load(ours.url, ours.getAnyUser),
   'Durable metadata update': () => load(ours.url, ours.update),
   'Better Auth: user update': () => load(theirs.url, theirs.update),
   'Password login': () => logins(ours),
@@ -63,7 +66,7 @@ const ratios = [
   ['Session check by token', 'Better Auth: session check', 25],
   ['Session check by token', 'Bare libmicrohttpd, as that check', 0.4, 0.7],
   ['Session check by JWT', 'Better Auth: session check', 25],
-  ['Session check by JWT', 'Bare libmicrohttpd, as that check', 0.4, 0.7],
+  ['Session check by JWT', 'Bare libmicrohttpd, with that JWT', 0.4, 0.7],
   ['Session check that needs a new JWT', 'libjwt alone', 0.8, 0.95],
   ['Get a user', 'Bare libmicrohttpd, as that get', 0.4, 0.7],
   ['Durable metadata update', 'Better Auth: user update', 15, 50],
@@ -87,16 +90,22 @@ if (large) {
     work[`${name}, ${figure(LARGE)} users`] = run;
     ratios.push([`${name}, ${figure(LARGE)} users`, name, 0.75, 0.9]);
   }
-  searching = async () => [await checksBeside(large, searches), await Promise.all([searches(SECONDS), load(large.url, large.update)])];
+  searching = async () => [await checksBeside(large, searches), await Promise.all([searches(SEARCH_SECONDS), load(large.url, large.update, { seconds: SEARCH_SECONDS })])];
 }
 
 const results = Object.fromEntries(Object.keys(work).map((name) => [name, []]));
 for (let round = 0; round < ROUNDS; round++) {
   const names = Object.keys(work);
-  for (const name of round % 2 ? names.reverse() : names) results[name].push(await work[name]());
+  for (const name of round % 2 ? names.reverse() : names) {
+    await (name.endsWith(' users') ? large : name.startsWith('Better Auth') ? theirs : ours).readIntoMemory();
+    results[name].push(await work[name]());
+  }
   console.log(`Round ${round + 1} done.`);
 }
 if (searching) {
+  await large.dropFromMemory();
+  results[`Get any user of ${figure(LARGE)}, from the disk`] = [await load(large.url, large.getAnyUser)];
+  await large.readIntoMemory();
   const [checked, [, updated]] = await searching();
   results[`Session checks during searches that read all ${figure(LARGE)} users`] = [checked];
   results['Durable metadata updates during those searches'] = [updated];

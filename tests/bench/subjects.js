@@ -21,13 +21,17 @@ function shuffled(items) {
   return items;
 }
 
+/** Some machines drop a file's pages from memory within minutes, which would time the disk instead. */
+const readIntoMemory = (folder) => output(['sh', '-c', 'cat "$0"/* > /dev/null', folder]);
+
 const login = (n) => ({ email: `user${n * 97}@example.com`, password: PASSWORD });
 
 export async function postern(users) {
   const [id, secret] = ['project-test-bench', 'only-for-the-benchmark'];
+  const folder = join(WORK, `postern-${users}`);
   const env = environment({
     'server.listen': '127.0.0.1:0',
-    'server.data_dir': join(WORK, `postern-${users}`),
+    'server.data_dir': folder,
     'project.id': id,
     'project.secret': secret,
     'rate_limits.enabled': false,
@@ -58,6 +62,8 @@ export async function postern(users) {
       for (const request of active) replies.push(JSON.parse(await send(subject.url, request)));
       subject.byJwt ??= script(replies.map(({ session_jwt }) => check({ session_jwt })));
     },
+    readIntoMemory: () => readIntoMemory(folder),
+    dropFromMemory: () => output(['dd', `if=${join(folder, 'postern.db')}`, 'iflag=nocache', 'count=0']),
     async restart() {
       await subject.stop?.();
       return Object.assign(subject, await launch([BINARY, 'serve'], env));
@@ -83,6 +89,7 @@ export async function peer(users) {
   return {
     ...server,
     idle,
+    readIntoMemory: () => readIntoMemory(folder),
     check,
     update: script(cookies.map((cookie) => ({ method: 'POST', path: '/api/auth/update-user', headers: { cookie, origin }, body: update }))),
     login: script(cookies.map((_, n) => ({ method: 'POST', path: '/api/auth/sign-in/email', headers: { origin }, body: JSON.stringify(login(n)) }))),
