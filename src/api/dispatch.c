@@ -143,11 +143,13 @@ static fallible receive(struct request *req)
     return req->http->status || req->http->refusal ? NULL : route_request(req);
 }
 
-static enum lane waiting_lane(const struct request *req)
+static enum lane waiting_lane(const struct request *req, const struct error *why)
 {
     if (req->detour)
         return req->detour;
-    return req->route->lane == LANE_LOOP ? LANE_STORE : req->route->lane;
+    if (req->route->lane != LANE_LOOP)
+        return req->route->lane;
+    return why->for_disk ? LANE_READ : LANE_STORE;
 }
 
 enum lane api_handle(void *store, struct exchange *exchange)
@@ -162,7 +164,7 @@ enum lane api_handle(void *store, struct exchange *exchange)
     if (!err && !exchange->status)
         err = exchange->refusal ? exchange->refusal : run_until_settled(req);
     if (err && err->run_again && exchange->lane == LANE_LOOP && req->route)
-        return waiting_lane(req);
+        return waiting_lane(req, err);
     answer(req, err);
     return exchange->lane;
 }

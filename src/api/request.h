@@ -35,6 +35,7 @@ struct request {
     unsigned status; /* 200 unless the handler says otherwise */
 
     bool admitted;
+    bool rate_counted; /* an access rule may be run again, and must not count twice */
     /* Set by an access rule, to run the handler there and not on its route's lane. */
     enum lane detour;
     bool captcha_passed;

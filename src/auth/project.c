@@ -79,9 +79,12 @@ static fallible take_snapshot(struct db *db)
     snapshot->arena = own;
     arena_use(callers);
     if (err) {
-        err = error_with_cause(err->type, "%s", error_text(err));
+        struct error *kept = error_with_cause(err->type, "%s", error_text(err));
+
+        kept->run_again = err->run_again;
+        kept->for_disk = err->for_disk;
         snapshot_free(snapshot);
-        return err;
+        return kept;
     }
     snapshot->older = latest;
     while (!atomic_compare_exchange_weak(&latest, &snapshot->older, snapshot))

@@ -18,8 +18,10 @@ void hash_memory_use_huge_pages(void)
     hashing = true;
 }
 
-/* A sanitizer has an mmap of its own, and calls for one before it is ready to run this. */
-#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) && !defined(POSTERN_FUZZING)
+/* A sanitizer has an mmap of its own, and calls for one before it is ready to run this. A 32-bit
+ * libc has two, with offsets of different sizes. */
+#if defined(__LP64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) && \
+    !defined(POSTERN_FUZZING)
 
 static mmap_function *libc_mmap(void)
 {

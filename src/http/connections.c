@@ -125,18 +125,14 @@ static void accept_waiting(struct http_server *server, size_t *turn)
     size_t open = server->open_connections;
 
     for (size_t i = 0; i < ACCEPTS_PER_TURN && open + i < server->max_connections; i++) {
-        struct sockaddr_storage peer;
-        socklen_t size = sizeof peer;
-        int fd = accept4(server->listener, (struct sockaddr *)&peer, &size,
-                         SOCK_NONBLOCK | SOCK_CLOEXEC);
+        int fd = accept4(server->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
         if (fd < 0) {
             if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM)
                 usleep(BACK_OFF_US);
             return;
         }
-        MHD_add_connection(server->loops[(*turn)++ % server->options.threads], fd,
-                           (struct sockaddr *)&peer, size);
+        loop_give(server->loops[(*turn)++ % server->options.threads], fd);
     }
 }
 

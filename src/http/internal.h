@@ -42,7 +42,7 @@ struct http_server {
     int listener, wake_acceptor;
     pthread_t acceptor;
     bool acceptor_running;
-    struct MHD_Daemon **loops;
+    struct loop **loops;
     struct pool *lanes[LANES];
 
     pthread_mutex_t lock; /* for the two lists */
@@ -69,6 +69,16 @@ void *accept_connections(void *argument);
 void on_connection(void *argument, struct MHD_Connection *handle, void **context,
                    enum MHD_ConnectionNotificationCode event);
 void connection_allow(struct connection *connection, int64_t seconds);
+
+/* loops.c */
+fallible loop_start(struct http_server *server, struct loop **started);
+/* No connection may be suspended. */
+void loop_stop(struct loop *loop);
+/* The one that this thread runs. */
+struct loop *loop_current(void);
+/* These two are for any thread. The loop owns the socket from then on. */
+void loop_give(struct loop *loop, int fd);
+void loop_resume(struct loop *loop, struct MHD_Connection *handle);
 
 /* requests.c */
 void *on_request_line(void *argument, const char *target, struct MHD_Connection *handle);

@@ -22,6 +22,7 @@ struct request {
     struct exchange exchange;
     struct arena *arena;
     struct http_server *server;
+    struct loop *loop;
     struct MHD_Connection *handle;
     struct connection *connection;
     struct buf body;
@@ -54,6 +55,7 @@ void *on_request_line(void *argument, const char *target, struct MHD_Connection 
     request->exchange.server = server;
     request->arena = arena;
     request->server = server;
+    request->loop = loop_current();
     request->handle = handle;
     request->connection =
         MHD_get_connection_info(handle, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
@@ -168,7 +170,7 @@ static void resume(struct request *request)
     struct http_server *server = request->server;
 
     /* From here on the request is the event loop's, and may be gone. */
-    MHD_resume_connection(request->handle);
+    loop_resume(request->loop, request->handle);
     server->suspended--;
 }
 

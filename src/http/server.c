@@ -1,5 +1,3 @@
-#include <errno.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
@@ -9,11 +7,12 @@
 #include "postern/base/clock.h"
 #include "postern/base/config.h"
 
-/* For the database, the log, outbound calls and the event loops. */
-#define SPARE_DESCRIPTORS 256
+/* For the database, the log and outbound calls. */
+#define SPARE_DESCRIPTORS 288
+#define DESCRIPTORS_PER_LOOP 8
 #define DRAIN_POLL_US 10000
 
-const char *const lane_names[LANES] = {"loop", "store", "password", "search", "outbound"};
+const char *const lane_names[LANES] = {"loop", "store", "password", "search", "outbound", "read"};
 
 /* The store lane's threads are also the most writes that can share one flush. */
 static const struct {
@@ -24,10 +23,11 @@ static const struct {
     [LANE_PASSWORD] = {16, 256},
     [LANE_SEARCH] = {2, 256, .low_priority = true},
     [LANE_OUTBOUND] = {16, 256},
+    [LANE_READ] = {16, 4096},
 };
 
 /* Raises the limit on open files as far as it goes, and stays inside it. */
-static size_t connection_limit(void)
+static size_t connection_limit(size_t loops)
 {
     size_t wanted = (size_t)config->server_max_connections;
     struct rlimit files;
@@ -37,9 +37,8 @@ static size_t connection_limit(void)
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
 
-    size_t room = files.rlim_max > 2 * (size_t)SPARE_DESCRIPTORS
-                      ? files.rlim_max - SPARE_DESCRIPTORS
-                      : files.rlim_max / 2;
+    size_t spare = SPARE_DESCRIPTORS + loops * DESCRIPTORS_PER_LOOP;
+    size_t room = files.rlim_max > 2 * spare ? files.rlim_max - spare : files.rlim_max / 2;
     return wanted < room ? wanted : room;
 }
 
@@ -57,10 +56,10 @@ const struct error *http_listen(const struct http_options *options, struct http_
     fresh->options = *options;
     fresh->url = url;
     fresh->trusted_proxies = proxies;
-    fresh->max_connections = connection_limit();
+    fresh->max_connections = connection_limit(options->threads);
     fresh->listener = listener;
     fresh->wake_acceptor = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    fresh->loops = NEW_ARRAY(struct MHD_Daemon *, options->threads);
+    fresh->loops = NEW_ARRAY(struct loop *, options->threads);
     pthread_mutex_init(&fresh->lock, NULL);
     for (enum lane lane = LANE_LOOP + 1; lane < LANES; lane++)
         fresh->lanes[lane] = pool_new((struct pool_shape){.name = lane_names[lane],
@@ -70,28 +69,10 @@ const struct error *http_listen(const struct http_options *options, struct http_
     return NULL;
 }
 
-static struct MHD_Daemon *start_loop(struct http_server *server)
-{
-    unsigned flags = MHD_USE_EPOLL_INTERNAL_THREAD | MHD_USE_NO_LISTEN_SOCKET | MHD_USE_ITC |
-                     MHD_ALLOW_SUSPEND_RESUME | (tls_is_on() ? MHD_USE_TLS : 0);
-
-    /* clang-format off */
-    return MHD_start_daemon(flags, 0, NULL, NULL, on_request, server,
-                            MHD_OPTION_URI_LOG_CALLBACK, on_request_line, server,
-                            MHD_OPTION_NOTIFY_COMPLETED, on_request_end, server,
-                            MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
-                            MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT_MAX,
-                            MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
-                            MHD_OPTION_ARRAY, tls_options(),
-                            MHD_OPTION_END);
-    /* clang-format on */
-}
-
 const struct error *http_start(struct http_server *server)
 {
     for (size_t i = 0; i < server->options.threads; i++)
-        if (!(server->loops[i] = start_loop(server)))
-            return FAULT("cannot start an event loop: %s", strerror(errno));
+        TRY(loop_start(server, &server->loops[i]));
     server->acceptor_running =
         server->wake_acceptor >= 0 &&
         pthread_create(&server->acceptor, NULL, accept_connections, server) == 0;
@@ -125,7 +106,7 @@ void http_stop(struct http_server *server)
     if (server->acceptor_running)
         drain(server);
     for (size_t i = 0; i < server->options.threads && server->loops[i]; i++)
-        MHD_stop_daemon(server->loops[i]);
+        loop_stop(server->loops[i]);
     for (enum lane lane = 0; lane < LANES; lane++)
         pool_free(server->lanes[lane]);
     if (server->listener >= 0)

@@ -83,7 +83,12 @@ static fallible query_without_disk(struct sqlite_connection *reader, struct quer
     sqlite_disk_forbid();
 
     const struct error *err = sqlite_query(reader, query, rows);
-    return sqlite_disk_was_wanted() ? error_run_again() : err;
+    if (!sqlite_disk_was_wanted())
+        return err;
+
+    struct error *again = error_run_again();
+    again->for_disk = true;
+    return again;
 }
 
 /* An I/O error ends a transaction. */

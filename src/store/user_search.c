@@ -148,6 +148,8 @@ struct plan {
     const struct user_search *search;
     bool *broad; /* for each condition: no index leads to just a few users who meet it */
     struct windows windows;
+    /* With windows: the seq of each user who meets a condition that is not broad. */
+    struct rows listed;
 };
 
 static fallible is_broad(struct db *db, const struct condition *c, bool *broad)
@@ -184,11 +186,39 @@ static fallible find_span(struct db *db, const struct user_search *search, struc
     return NULL;
 }
 
+/* Once, since a list of a thousand addresses is too slow to look up again in each window. */
+static fallible list_narrow_matches(struct db *db, struct plan *plan)
+{
+    struct builder b = {0};
+
+    for (size_t i = 0; i < plan->search->condition_count; i++) {
+        if (plan->broad[i])
+            continue;
+        add(&b, b.sql.size ? " UNION " : "");
+        add(&b, "SELECT u.seq FROM users u WHERE ");
+        add_condition(&b, &plan->search->conditions[i], false, ONE_WINDOW.left);
+    }
+    return b.sql.size ? run(db, &b, &plan->listed) : NULL;
+}
+
+static void add_listed(struct builder *b, const struct rows *listed, struct window window)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < listed->count; i++) {
+        struct value seq = listed->cells[i];
+
+        if (seq.integer >= window.first && seq.integer <= window.last)
+            add_parameter(b, count++ ? ", " : " OR u.seq IN (", seq);
+    }
+    add(b, count ? ")" : "");
+}
+
 static fallible make_plan(struct db *db, const struct user_search *search, struct plan *plan)
 {
     size_t broad = 0;
 
-    *plan = (struct plan){search, NEW_ARRAY(bool, search->condition_count), ONE_WINDOW};
+    *plan = (struct plan){search, NEW_ARRAY(bool, search->condition_count), .windows = ONE_WINDOW};
     /* Then nothing depends on the answer. */
     if (!db_needs_short_reads(db) && (search->any || search->condition_count < 2))
         return NULL;
@@ -202,6 +232,7 @@ static fallible make_plan(struct db *db, const struct user_search *search, struc
     if (!db_needs_short_reads(db) || !broad || (!search->any && broad < search->condition_count))
         return NULL;
     plan->windows.width = WINDOW_ROWS;
+    TRY(list_narrow_matches(db, plan));
     return find_span(db, search, &plan->windows.left);
 }
 
@@ -215,11 +246,14 @@ static struct builder start_query(const char *columns, const struct plan *plan,
 
     buf_addf(&b.sql, "SELECT %s FROM users u WHERE (%s", columns,
              search->condition_count ? "" : "1 = 1");
-    for (size_t i = 0; i < search->condition_count; i++) {
-        add(&b, !i ? "(" : search->any ? " OR (" : " AND (");
+    for (size_t i = 0, added = 0; i < search->condition_count; i++) {
+        if (plan->windows.width && !plan->broad[i])
+            continue;
+        add(&b, !added++ ? "(" : search->any ? " OR (" : " AND (");
         add_condition(&b, &search->conditions[i], narrowed && plan->broad[i], window);
         add(&b, ")");
     }
+    add_listed(&b, &plan->listed, window);
     add(&b, ")");
     add_window(&b, "u.seq", window);
     return b;

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { inParallel, newEmail, refused, seededRandom, signUp } from './support/checks.js';
+import { eventually, inParallel, newEmail, refused, seededRandom, signUp } from './support/checks.js';
 import { lastCode } from './support/outbox.js';
 import { startServer } from './support/server.js';
 import { verify, work } from './support/workload.js';
@@ -64,4 +65,24 @@ test('on a full disk writes get a 503, session checks go on, and it recovers wit
   const again = await inParallel(emails.length, create);
   assert.deepEqual(again.map((reply) => reply.status), replies.map((reply) => (reply.status === 201 ? 400 : 201)));
   await assertIntact(server);
+});
+
+test('a session check that must read the disk does not wait behind writes', async (t) => {
+  const server = await startServer(t);
+  const { session_token } = await signUp(server);
+  await server.restart();
+  const file = join(server.dataDir, 'postern.db');
+  const holder = spawn('sqlite3', ['-cmd', '.timeout 10000', file]);
+  t.after(() => holder.kill());
+  holder.stdin.write('BEGIN IMMEDIATE; SELECT 1;\n');
+  await once(holder.stdout, 'data');
+
+  let answered = 0;
+  const writes = inParallel(40, () => server.client.users.create({ email: newEmail() }).then(() => answered++));
+  await eventually(async () => /lane="store"} [1-9]/.test((await server.api('GET', '/metrics')).text));
+  execFileSync('dd', [`if=${file}`, 'iflag=nocache', 'count=0', 'status=none']);
+  await server.client.sessions.authenticate({ session_token });
+  assert.equal(answered, 0);
+  holder.stdin.end();
+  await writes;
 });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
-import { eventually, newEmail, PASSWORD, refused, signUp } from './support/checks.js';
+import { eventually, inParallel, newEmail, PASSWORD, refused, signUp } from './support/checks.js';
 import { basic, Server, startServer } from './support/server.js';
 import { connect, exchange, head } from './support/sockets.js';
 
@@ -105,6 +105,21 @@ test('idle and trickling connections are closed', async (t) => {
   kept.write(head(own, 'GET /healthz'));
   assert.deepEqual(await Promise.all([silent.received, ...trickles]), ['', '', '', '']);
   assert.match(await kept.received, /^HTTP\/1.1 200/);
+});
+
+test('any number of requests that arrive at one instant are answered', { timeout: 60_000 }, async (t) => {
+  const own = await startServer(t, { 'server.threads': 1 });
+  // libmicrohttpd takes events 128 at a time.
+  for (const count of [127, 128, 129, 256]) {
+    const sockets = await inParallel(count, () => connect(own));
+    const ask = (...headers) => inParallel(count, (i) => new Promise((sent) => sockets[i].write(head(own, 'GET /healthz', ...headers), sent)));
+    await ask();
+    await eventually(() => sockets.every(({ text }) => text));
+    own.child.kill('SIGSTOP');
+    await ask('Connection: close');
+    own.child.kill('SIGCONT');
+    for (const socket of sockets) assert.equal((await socket.received).match(/HTTP\/1.1 200/g).length, 2);
+  }
 });
 
 test('SIGTERM lets a request that has begun finish, and takes no new connection', async (t) => {

@@ -161,7 +161,7 @@ static void a_read_from_the_disk_is_left_to_a_lane(void **state)
     store_share_lookups(db->store, true);
 
     const struct error *err = db_lookup(&loop, all, &rows);
-    assert_true(err && err->run_again);
+    assert_true(err && err->run_again && err->for_disk);
 
     assert_ok(db_lookup(db, all, &rows));
     assert_int_equal(rows.cells[0].integer, size);

@@ -1,5 +1,6 @@
 /* Searches that read SQLite a window at a time find what one pass over the rows finds. */
 #include "postern/auth/users.h"
+#include "postern/base/clock.h"
 #include "postern/store/audit.h"
 #include "postern/store/user_search.h"
 #include "store/windows.h"
@@ -38,7 +39,7 @@ static int with_rows(void **state)
     assert_ok(store_begin(db));
     for (int64_t n = 1; n <= ROWS; n++) {
         struct user *user = user_blank();
-        const struct audit_event event = {.created_at = n,
+        const struct audit_event event = {.created_at = clock_now(),
                                           .action = is_pending(n) ? "wanted" : "other",
                                           .actor = "backend",
                                           .ip_address = "",
@@ -158,7 +159,7 @@ static void audit_events_come_newest_first_across_windows(void **state)
         for (size_t i = 0; i < events.count; i++) {
             while (!is_pending(--n))
                 continue;
-            assert_int_equal(events.items[i].created_at, n);
+            assert_int_equal(events.items[i].seq, n);
             filter.before_seq = events.items[i].seq;
         }
     } while (events.count == 500);

@@ -27,6 +27,7 @@ struct error {
     int64_t retry_after; /* seconds, or 0 */
     /* Not a verdict but a request to the dispatcher: run the handler again, where it may wait. */
     bool run_again;
+    bool for_disk; /* and all that it met so far was a page that is not in memory */
 };
 
 #define fallible __attribute__((warn_unused_result)) const struct error *
@@ -65,7 +66,7 @@ static inline struct error *as_failure(const struct error *err)
 }
 
 /* See `run_again`. For a lost race, and for work that must leave the event loop. */
-static inline const struct error *error_run_again(void)
+static inline struct error *error_run_again(void)
 {
     struct error *err = FAIL(server_busy);
 

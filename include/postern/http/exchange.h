@@ -14,6 +14,7 @@ enum lane {
     LANE_PASSWORD, /* waits for a password hash */
     LANE_SEARCH,   /* may read the whole database */
     LANE_OUTBOUND, /* waits for another server */
+    LANE_READ,     /* a quick read that must wait for the disk, but not behind writers */
     LANES
 };
 extern const char *const lane_names[LANES];

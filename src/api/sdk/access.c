@@ -67,10 +67,13 @@ static bool sends_a_message(const struct route *route)
            route->handle == sdk_email_reset_start;
 }
 
-static fallible limit_rate(const struct request *req)
+static fallible limit_rate(struct request *req)
 {
     const char *client = req->http->client_address;
 
+    if (req->rate_counted)
+        return NULL;
+    req->rate_counted = true;
     if (is_chatty(req->route))
         return rate_limit("chatter", client, config->sdk_requests_per_minute * CHATTY_FACTOR);
     if (sends_a_message(req->route))
