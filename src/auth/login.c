@@ -54,10 +54,14 @@ const struct error *login_held_session(struct ctx *ctx, const struct user *user,
     return login_overlooks(ctx, err) ? NULL : err;
 }
 
-static fallible end_everything(struct ctx *ctx, const struct user *user)
+const struct error *login_end_others(struct ctx *ctx, struct user *user, const struct session *keep)
 {
+    struct factor *totp = user_factor(user, FACTOR_TOTP, NULL);
+
+    if (totp && totp->expires_at)
+        TRY(factor_remove(ctx, user, totp));
     TRY(challenges_cancel(ctx, user->id, NULL));
-    return sessions_revoke_all(ctx, user, NULL);
+    return sessions_revoke_all(ctx, user, keep);
 }
 
 /* Anyone can sign up with a password on another person's address. When the address is first proved
@@ -73,7 +77,7 @@ static fallible hand_over_account(struct ctx *ctx, struct user *user, const stru
             TRY(factor_remove(ctx, user, factor));
         }
     }
-    TRY(end_everything(ctx, user));
+    TRY(login_end_others(ctx, user, NULL));
     return audit(ctx, "user.handed_over", user->id, NULL);
 }
 
@@ -111,10 +115,13 @@ static fallible verify_address(struct ctx *ctx, const struct proof *proof, struc
 
 static bool is_same_factor(const json_t *entry, const struct proof *proof)
 {
-    return equal(json_text(entry, "type"), proof->type) &&
-           equal(json_text(entry, "delivery_method"), proof->delivery_method) &&
-           (!proof->detail || json_equal(json_object_get(entry, proof->detail_name),
-                                         json_read_stored(proof->detail)));
+    if (!equal(json_text(entry, "type"), proof->type) ||
+        !equal(json_text(entry, "delivery_method"), proof->delivery_method))
+        return false;
+    /* A password that is typed is not the same proof as one that was reset through an address. */
+    if (!proof->detail)
+        return !json_object_get(entry, "email_factor");
+    return json_equal(json_object_get(entry, proof->detail_name), json_read_stored(proof->detail));
 }
 
 static void add_proof(struct session *session, const struct proof *proof)
@@ -192,7 +199,7 @@ const struct error *login_finish(struct ctx *ctx, struct user *user, const struc
     TRY(login_held_session(ctx, user, options->held, &login->session));
     TRY(verify_address(ctx, proof, login));
     if (proof->starts_afresh)
-        TRY(end_everything(ctx, user));
+        TRY(login_end_others(ctx, user, NULL));
     TRY(lockout_forgive(ctx, user, proof->factor));
     user->pending = false;
     TRY(record_in_session(ctx, proof, options, login));

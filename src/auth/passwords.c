@@ -1,7 +1,6 @@
 #include "postern/auth/passwords.h"
 
 #include "postern/auth/audit.h"
-#include "postern/auth/challenges.h"
 #include "postern/auth/factors.h"
 #include "postern/auth/lockout.h"
 #include "postern/auth/password_strength.h"
@@ -39,6 +38,7 @@ const struct error *password_set(struct ctx *ctx, struct user *user, const char 
     password->secret = hash;
     password->verified = true;
     password->requires_reset = false;
+    password->failures = 0;
     return old ? factor_save(ctx, user, password) : factor_add(ctx, user, password);
 }
 
@@ -260,8 +260,7 @@ const struct error *password_reset_by_session(struct ctx *ctx, struct bytes new_
     TRY(session_apply(login->session, &options->changes));
     TRY(store_session_update(&ctx->db, login->session));
     /* Whoever knew the old password may hold a session, or have asked for a code with one. */
-    TRY(sessions_revoke_all(ctx, login->user, login->session));
-    TRY(challenges_cancel(ctx, login->user->id, NULL));
+    TRY(login_end_others(ctx, login->user, login->session));
     TRY(replace(ctx, login, hash, "session"));
     return commit(ctx);
 }

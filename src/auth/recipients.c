@@ -238,15 +238,18 @@ const struct error *claim_count_guess(struct ctx *ctx, const struct user *user,
 }
 
 /* Otherwise a stranger could claim an address for their own account, and its owner, taking the
- * mail for a login link, would move into that account. */
-static fallible check_claimant(struct ctx *ctx, const struct user *user,
+ * mail for a login link, would move into that account. Any session of the account will not do:
+ * the stranger can give the owner one, by mailing them a link of the stranger's own. */
+static fallible check_claimant(struct ctx *ctx, const struct user *user, const char *asker_id,
                                const struct session_options *options)
 {
     struct session *held;
 
     TRY(login_held_session(ctx, user, options->held, &held));
+    if (!held || !equal(held->id, asker_id))
+        return FAIL(session_required_to_add_address);
     /* The user may have gained a second factor since the send. */
-    return held ? step_up_check(user, held) : FAIL(session_required_to_add_address);
+    return step_up_check(user, held);
 }
 
 const struct error *address_proved(struct ctx *ctx, struct user *user,
@@ -267,7 +270,7 @@ const struct error *address_proved(struct ctx *ctx, struct user *user,
     TRY(challenge_check_session(
         ctx, proved, refusal, "The session that asked to add this address has ended. Ask again."));
     if (json_is_true(json_object_get(proved->data, "by_browser")))
-        TRY(check_claimant(ctx, user, options));
+        TRY(check_claimant(ctx, user, json_text(proved->data, "session_id"), options));
 
     const char *identifier = json_text(claim->data, "address");
     *address =

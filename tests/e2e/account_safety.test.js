@@ -96,7 +96,7 @@ test('a proof with a session of the user changes nothing else, then or later', a
     await server.client.magicLinks.authenticate({ token: tokens[0] });
   }
   const { email, session_token } = await squat();
-  assert.deepEqual(counts((await proofs.reset(email, { session_token })).user), [2, 1, 1]);
+  assert.deepEqual(counts((await proofs.reset(email, { session_token })).user), [2, 1, 0]);
 });
 
 test('nothing that the first comer can do without the mailbox settles the account', async () => {
@@ -210,4 +210,22 @@ test("a browser's reset start mails only a known address, and answers alike", as
     assert.equal(answers[0], answers[1]);
   }
   assert.deepEqual([outbox(server, known).length, outbox(server, unknown).length], [1, 0]);
+});
+
+test("nor can it with a session that the stranger planted in the owner's browser", async () => {
+  const [own, email] = [newEmail(), newEmail()];
+  const { session_token } = await loginByCode(server, own);
+  const planted = await loginByLink(server, own);
+  await sdkApi(server, 'POST', '/magic_links/email/send/secondary', { email }, { token: session_token });
+  const body = { token: lastToken(server, email) };
+  await refused(sdkApi(server, 'POST', '/magic_links/authenticate', body, { token: planted.session_token }), 401, 'session_required_to_add_address');
+  assert.notEqual((await loginByCode(server, email)).user_id, planted.user_id);
+});
+
+test('a password typed in a session that began with a reset makes that session count', async () => {
+  const { email, ownEmail } = await squat();
+  const { session_token } = await proofs.reset(ownEmail, { session_duration_minutes: 60 });
+  await server.client.passwords.authenticate({ email, password: OWNERS_PASSWORD, session_token });
+  const { user, reset_sessions } = await proofs.code(email, { session_token });
+  assert.deepEqual([reset_sessions, user.emails.length, user.phone_numbers.length], [false, 2, 1]);
 });

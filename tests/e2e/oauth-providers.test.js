@@ -332,3 +332,13 @@ test('a mistake in the settings is refused, with the place where it is', async (
     assert.match(stderr, message);
   }
 });
+
+test("while Google's keys cannot be fetched, One Tap does not ask at every try, and a redirect login still does", async (t) => {
+  await server.restart();
+  const earlier = providers.calls('/google/jwks');
+  providers.override(t, '/google/jwks', (response) => response.writeHead(503).end('{}'));
+  for (let i = 0; i < 3; i++) await refused(oneTap(newAccount()), 502, 'oauth_provider_unavailable');
+  assert.equal(providers.calls('/google/jwks') - earlier, 1);
+  providers.overrides.clear();
+  assert.equal((await logIn('google')).status_code, 200);
+});

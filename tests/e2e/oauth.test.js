@@ -311,14 +311,16 @@ test('an attach token ends with the session that asked for it', async () => {
 });
 
 test('a browser’s attach token cannot capture the account of someone who is sent through the flow', async () => {
-  const [attacker, victim] = [await logIn('google'), await logIn('google')];
+  const own = newAccount();
+  const [attacker, planted, victim] = [await logIn('google', own), await logIn('google', own), await logIn('google')];
   const { data } = await sdkApi(server, 'POST', '/oauth/attach', { provider: 'github' }, { token: attacker.session_token });
   const body = { token: await token('github', newAccount(), { oauth_attach_token: data.oauth_attach_token }) };
   const inBrowser = (held) => sdkApi(server, 'POST', '/oauth/authenticate', body, { token: held });
 
-  await refused(inBrowser(), 400, 'invalid_oauth_attach_token', /same user/);
-  await refused(inBrowser(victim.session_token), 400, 'invalid_oauth_attach_token', /same user/);
-  await refused(redeem(body.token), 400, 'invalid_oauth_attach_token', /same user/);
+  await refused(inBrowser(), 400, 'invalid_oauth_attach_token', /session that asked/);
+  await refused(inBrowser(victim.session_token), 400, 'invalid_oauth_attach_token', /session that asked/);
+  await refused(inBrowser(planted.session_token), 400, 'invalid_oauth_attach_token', /session that asked/);
+  await refused(redeem(body.token), 400, 'invalid_oauth_attach_token', /session that asked/);
   assert.equal((await inBrowser(attacker.session_token)).data.user.providers.length, 2);
 });
 

@@ -167,3 +167,20 @@ test('neither the database nor the log holds the key or a recovery code', async 
   assert.ok(dump.includes(totp.totp_id));
   for (const secret of [totp.secret, ...totp.recovery_codes]) assert.ok(!(dump + server.log).includes(secret));
 });
+
+test('a password reset ends an enrolment that is not finished, and keeps one that is', async () => {
+  const { passwords, users } = server.client;
+  const password = 'violet-Anchor-meadow-27q';
+  for (const reset of [
+    (email) => passwords.existingPassword.reset({ email, existing_password: PASSWORD, new_password: password }),
+    (_, session_token) => passwords.sessions.reset({ password, session_token }),
+  ]) {
+    for (const finished of [false, true]) {
+      const email = newEmail();
+      const { user_id, session_token } = await signUp(server, { email });
+      await (finished ? enrolled(user_id) : totps().create({ user_id }));
+      await reset(email, session_token);
+      assert.equal((await users.get({ user_id })).totps.length, Number(finished));
+    }
+  }
+});

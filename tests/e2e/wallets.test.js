@@ -278,3 +278,21 @@ test("a backend cannot finish for a browser's start what the browser may not, no
   await refused(answer(wallet, backendOffer), ...NOT_ACCEPTED, /session/);
   assert.equal((await answer(wallet, strongOffer, { session_token: strong.session_token })).user.crypto_wallets.length, 1);
 });
+
+test("a browser's challenge ends with the session that asked for it", async () => {
+  const [email, wallet] = [newEmail(), solanaWallet()];
+  const [asker, other] = [await loginByCode(server, email), await loginByCode(server, email)];
+  const { data } = await post('/start/secondary', wallet, {}, { token: asker.session_token });
+  await server.client.sessions.revoke({ session_token: asker.session_token });
+  await refused(answer(wallet, data, { session_token: other.session_token }), ...NOT_ACCEPTED, /session/);
+});
+
+test('a login with a wallet leaves the count of wrong passwords as it is', async () => {
+  const [email, wallet] = [newEmail(), solanaWallet()];
+  const { user_id } = await signUp(server, { email });
+  const guess = () => server.client.passwords.authenticate({ email, password: 'wrong' });
+  await refused(guess(), 401, 'unauthorized_credentials');
+  await signIn(wallet, { user_id });
+  await refused(guess(), 401, 'unauthorized_credentials');
+  assert.equal((await server.client.users.get({ user_id })).is_locked, true);
+});

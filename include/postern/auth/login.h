@@ -42,6 +42,10 @@ struct login {
 fallible login_finish(struct ctx *ctx, struct user *user, const struct proof *proof,
                       const struct session_options *options, struct login *login);
 
+/* Ends every session but `keep`, which may be NULL, and whatever those could have left half done:
+ * codes, links and an app's enrolment. The user is held. */
+fallible login_end_others(struct ctx *ctx, struct user *user, const struct session *keep);
+
 /* The held session if it is this user's, or else NULL or an error, as struct session_options says.
  */
 fallible login_held_session(struct ctx *ctx, const struct user *user, struct session_ref held,

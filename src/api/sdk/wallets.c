@@ -32,6 +32,7 @@ const struct error *sdk_wallets_authenticate_start(struct request *req)
     struct wallet_start start = {.user = req->session ? req->session->user_id : NULL};
     struct wallet_offer offer;
 
+    start.held.token = req->session ? req->credential.token : NULL;
     TRY(sdk_captcha(req));
     TRY(fields_wallet(req->body, &start.wallet));
     TRY(read_siwe(req, &start));

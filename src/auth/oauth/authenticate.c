@@ -37,10 +37,9 @@ static fallible check_attaching_session(struct ctx *ctx, const struct challenge 
     TRY(login_held_session(ctx, user, held, &session));
     if (!json_is_true(json_object_get(attach->data, "from_browser")))
         return NULL;
-    if (!session)
-        return FAILF(invalid_oauth_attach_token,
-                     "A browser asked for oauth_attach_token, so authenticate needs a session of "
-                     "the same user.");
+    if (!session || !equal(session->id, json_text(attach->data, "session_id")))
+        return FAILF(invalid_oauth_attach_token, "A browser asked for oauth_attach_token, so "
+                                                 "authenticate needs the session that asked.");
     return step_up_check(user, session);
 }
 

@@ -13,6 +13,7 @@
 #define MAX_CALLS_AT_ONCE 8
 #define PATIENCE_SECONDS 2
 #define DOCUMENT_LIFETIME HOURS
+#define PAUSE_AFTER_FAILURE (10 * SECONDS)
 #define MAX_DOCUMENTS 512
 #define MAX_ECHOED 200
 
@@ -230,20 +231,32 @@ const struct error *provider_endpoints(const struct provider *provider, struct e
     return NULL;
 }
 
-const struct error *provider_keys(const struct provider *provider,
-                                  const struct endpoints *endpoints, enum key_age age,
-                                  json_t **keys, bool *fetched)
+static fallible fetch_keys(const struct provider *provider, const struct endpoints *endpoints,
+                           json_t **keys)
 {
     struct http_call call = {.url = endpoints->jwks};
 
-    *keys = age == KEYS_NEW ? NULL : recall(provider, age == KEYS_CACHED ? "keys" : "recent keys");
-    *fetched = !*keys;
-    if (*keys)
-        return NULL;
     TRY(provider_read(provider, "the key set", &call, keys));
     if (!json_is_array(json_object_get(*keys, "keys")))
         return provider_unavailable(provider, "the key set has no list of keys");
     remember(provider, "keys", *keys, DOCUMENT_LIFETIME);
     remember(provider, "recent keys", *keys, MINUTES);
     return NULL;
+}
+
+const struct error *provider_keys(const struct provider *provider,
+                                  const struct endpoints *endpoints, enum key_age age,
+                                  bool for_anyone, json_t **keys, bool *fetched)
+{
+    *keys = age == KEYS_NEW ? NULL : recall(provider, age == KEYS_CACHED ? "keys" : "recent keys");
+    *fetched = !*keys;
+    if (*keys)
+        return NULL;
+    if (for_anyone && recall(provider, "failure of keys"))
+        return provider_unavailable(provider, "the key set could not be fetched a moment ago");
+
+    const struct error *err = fetch_keys(provider, endpoints, keys);
+    if (err)
+        remember(provider, "failure of keys", json_object(), PAUSE_AFTER_FAILURE);
+    return err;
 }

@@ -27,6 +27,7 @@ enum key_age {
     KEYS_NEW,
 };
 
-/* The JWK set. `fetched` says whether it came from the provider just now. */
+/* The JWK set. `fetched` says whether it came from the provider just now. `for_anyone` is for a
+ * call that strangers can bring about at will: it is not made again straight after a failure. */
 fallible provider_keys(const struct provider *provider, const struct endpoints *endpoints,
-                       enum key_age age, json_t **keys, bool *fetched);
+                       enum key_age age, bool for_anyone, json_t **keys, bool *fetched);

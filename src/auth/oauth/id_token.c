@@ -20,14 +20,16 @@ static fallible find_signer(const struct id_token_source *source, const struct j
                             const json_t **signer)
 {
     json_t *keys;
-    bool fetched;
+    bool fetched, for_anyone = source->retry_keys != KEYS_NEW;
 
-    TRY(provider_keys(source->provider, source->endpoints, KEYS_CACHED, &keys, &fetched));
+    TRY(provider_keys(source->provider, source->endpoints, KEYS_CACHED, for_anyone, &keys,
+                      &fetched));
     *signer = jwk_find_signer(keys, parts);
     if (*signer || fetched)
         return NULL;
     /* The provider may have a new key. */
-    TRY(provider_keys(source->provider, source->endpoints, source->retry_keys, &keys, &fetched));
+    TRY(provider_keys(source->provider, source->endpoints, source->retry_keys, for_anyone, &keys,
+                      &fetched));
     *signer = jwk_find_signer(keys, parts);
     return NULL;
 }
