@@ -69,6 +69,7 @@ static fallible run(struct request *req)
     bool on_loop = req->http->lane == LANE_LOOP;
 
     req->ctx->db.must_not_wait = on_loop;
+    req->ctx->db.must_not_write = req->http->lane == LANE_READ;
     if (!req->admitted)
         TRY(req->route->access(req));
     req->admitted = true;
@@ -81,6 +82,13 @@ static fallible run(struct request *req)
     return req->route->handle(req);
 }
 
+/* Whether `run_again` takes the request to another lane. */
+static bool may_move(const struct request *req)
+{
+    return req->http->lane == LANE_LOOP ||
+           (req->http->lane == LANE_READ && req->route->lane == LANE_LOOP);
+}
+
 static fallible run_until_settled(struct request *req)
 {
     size_t header_count = req->http->reply_headers.count;
@@ -88,7 +96,7 @@ static fallible run_until_settled(struct request *req)
 
     for (int runs = 1; err && err->run_again; runs++) {
         req->http->reply_headers.count = header_count;
-        if (req->http->lane == LANE_LOOP || runs == MAX_RUNS)
+        if (may_move(req) || runs == MAX_RUNS)
             break;
         err = run(req);
     }
@@ -163,7 +171,7 @@ enum lane api_handle(void *store, struct exchange *exchange)
     }
     if (!err && !exchange->status)
         err = exchange->refusal ? exchange->refusal : run_until_settled(req);
-    if (err && err->run_again && exchange->lane == LANE_LOOP && req->route)
+    if (err && err->run_again && req->route && may_move(req))
         return waiting_lane(req, err);
     answer(req, err);
     return exchange->lane;

@@ -21,6 +21,15 @@ const struct error *lockout_check(const struct user *user)
     return err;
 }
 
+/* Someone who has forgotten their password, and tries it before each login by link, is no guesser.
+ */
+static void forget_old_guesses(struct factor *password)
+{
+    if (clock_now() - password->counter >= config->lockout_minutes * MINUTES)
+        password->failures = 0;
+    password->counter = clock_now();
+}
+
 const struct error *lockout_refuse(struct ctx *ctx, struct user *user, struct factor *factor,
                                    const char *type, const struct error *verdict)
 {
@@ -33,6 +42,8 @@ const struct error *lockout_refuse(struct ctx *ctx, struct user *user, struct fa
 
     bool lock = ++user->failures >= config->lockout_attempts;
     if (own_count) {
+        if (factor->kind == FACTOR_PASSWORD)
+            forget_old_guesses(factor);
         lock |= ++factor->failures >= config->lockout_attempts;
         factor->failures = lock ? 0 : factor->failures;
         TRY(store_factor_update(&ctx->db, factor));

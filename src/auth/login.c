@@ -115,13 +115,10 @@ static fallible verify_address(struct ctx *ctx, const struct proof *proof, struc
 
 static bool is_same_factor(const json_t *entry, const struct proof *proof)
 {
-    if (!equal(json_text(entry, "type"), proof->type) ||
-        !equal(json_text(entry, "delivery_method"), proof->delivery_method))
-        return false;
-    /* A password that is typed is not the same proof as one that was reset through an address. */
-    if (!proof->detail)
-        return !json_object_get(entry, "email_factor");
-    return json_equal(json_object_get(entry, proof->detail_name), json_read_stored(proof->detail));
+    return equal(json_text(entry, "type"), proof->type) &&
+           equal(json_text(entry, "delivery_method"), proof->delivery_method) &&
+           (!proof->detail || json_equal(json_object_get(entry, proof->detail_name),
+                                         json_read_stored(proof->detail)));
 }
 
 static void add_proof(struct session *session, const struct proof *proof)
@@ -141,6 +138,9 @@ static void add_proof(struct session *session, const struct proof *proof)
             json_array_remove(factors, 0);
         json_array_append(factors, entry);
     }
+    /* A password that was reset through an address has now been typed. */
+    if (!proof->detail)
+        json_object_del(entry, "email_factor");
     json_object_set(entry, "updated_at", now);
     json_object_set(entry, "last_authenticated_at", now);
     session->factors = json_write(factors);

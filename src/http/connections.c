@@ -69,7 +69,10 @@ static void forget(struct http_server *server, struct connection *connection)
     if (connection->unread_input && !server->stopped)
         linger(server, connection->fd);
     pthread_mutex_unlock(&server->lock);
-    server->open_connections--;
+
+    bool was_full = server->open_connections-- + server->unadopted >= server->max_connections;
+    if (was_full)
+        eventfd_write(server->wake_acceptor, 1);
     free(connection);
 }
 
@@ -120,11 +123,17 @@ static size_t tend_lingering(struct http_server *server, struct pollfd *watched)
     return kept;
 }
 
+/* In this order, so that a socket which is adopted meanwhile is not missed. */
+static bool has_room(const struct http_server *server)
+{
+    size_t unadopted = server->unadopted;
+
+    return unadopted + server->open_connections < server->max_connections;
+}
+
 static void accept_waiting(struct http_server *server, size_t *turn)
 {
-    size_t open = server->open_connections;
-
-    for (size_t i = 0; i < ACCEPTS_PER_TURN && open + i < server->max_connections; i++) {
+    for (size_t i = 0; i < ACCEPTS_PER_TURN && has_room(server); i++) {
         int fd = accept4(server->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
         if (fd < 0) {
@@ -145,7 +154,7 @@ void *accept_connections(void *argument)
 
     pthread_setname_np(pthread_self(), "accept");
     while (!server->stopped) {
-        bool room = server->open_connections < server->max_connections;
+        bool room = has_room(server);
         eventfd_t wakes;
 
         watched[0] = (struct pollfd){.fd = server->wake_acceptor, .events = POLLIN};

@@ -53,6 +53,7 @@ struct http_server {
     } lingering[MAX_LINGERING];
     size_t lingering_count;
 
+    atomic_size_t unadopted; /* accepted, and on their way to a loop */
     atomic_size_t open_connections, requests, suspended, buffered_bytes;
     atomic_bool draining, lanes_closed, stopped;
 };
@@ -76,6 +77,8 @@ fallible loop_start(struct http_server *server, struct loop **started);
 void loop_stop(struct loop *loop);
 /* The one that this thread runs. */
 struct loop *loop_current(void);
+/* From its own thread: it has just done something for a request. */
+void loop_note_progress(struct loop *loop);
 /* These two are for any thread. The loop owns the socket from then on. */
 void loop_give(struct loop *loop, int fd);
 void loop_resume(struct loop *loop, struct MHD_Connection *handle);

@@ -13,13 +13,16 @@
 #include "internal.h"
 
 #define ADOPTIONS_PER_TURN 256
+#define MAX_EMPTY_TURNS 32
 
 struct loop {
+    struct http_server *server;
     struct MHD_Daemon *daemon; /* only the thread may use it, except to resume a connection */
     pthread_t thread;
     int wake;
     int sockets[2]; /* a pipe of descriptors for it to serve */
     atomic_bool stopping;
+    unsigned empty_turns; /* in a row, with no event and no request */
 };
 
 static _Thread_local struct loop *current;
@@ -27,6 +30,22 @@ static _Thread_local struct loop *current;
 struct loop *loop_current(void)
 {
     return current;
+}
+
+void loop_note_progress(struct loop *loop)
+{
+    loop->empty_turns = 0;
+}
+
+/* The library keeps no timeouts for us, so it names one only when it has work left. It also says so
+ * for as long as a TLS handshake waits for its peer, and that must not take a whole core. */
+static int patience_ms(struct loop *loop)
+{
+    MHD_UNSIGNED_LONG_LONG unused;
+
+    if (MHD_get_timeout(loop->daemon, &unused) == MHD_NO)
+        return -1;
+    return ++loop->empty_turns > MAX_EMPTY_TURNS ? 1 : 0;
 }
 
 static void adopt_sockets(struct loop *loop)
@@ -42,6 +61,7 @@ static void adopt_sockets(struct loop *loop)
             MHD_add_connection(loop->daemon, fds[i], (struct sockaddr *)&peer, size);
         else
             close(fds[i]);
+        loop->server->unadopted--;
     }
 }
 
@@ -56,12 +76,10 @@ static void *run(void *argument)
 
     pthread_setname_np(pthread_self(), "loop");
     while (!loop->stopping) {
-        MHD_UNSIGNED_LONG_LONG unused;
         eventfd_t wakes;
-        /* The library keeps no timeouts for us, so it names one only when it has work left. */
-        int timeout = MHD_get_timeout(loop->daemon, &unused) == MHD_YES ? 0 : -1;
 
-        if (poll(watched, COUNT(watched), timeout) > 0) {
+        if (poll(watched, COUNT(watched), patience_ms(loop)) > 0) {
+            loop_note_progress(loop);
             if (watched[1].revents)
                 eventfd_read(loop->wake, &wakes);
             if (watched[2].revents)
@@ -102,6 +120,7 @@ const struct error *loop_start(struct http_server *server, struct loop **started
 {
     struct loop *loop = heap_alloc(sizeof *loop);
 
+    loop->server = server;
     loop->sockets[0] = loop->sockets[1] = -1;
     loop->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (loop->wake >= 0 && pipe2(loop->sockets, O_CLOEXEC) == 0 &&
@@ -128,8 +147,11 @@ void loop_stop(struct loop *loop)
 
 void loop_give(struct loop *loop, int fd)
 {
-    if (write(loop->sockets[1], &fd, sizeof fd) != (ssize_t)sizeof fd)
+    loop->server->unadopted++;
+    if (write(loop->sockets[1], &fd, sizeof fd) != (ssize_t)sizeof fd) {
         close(fd);
+        loop->server->unadopted--;
+    }
 }
 
 /* The library wakes the loop too, but may swallow that in a turn that has missed the connection. */

@@ -179,7 +179,7 @@ static void run_in_lane(void *argument)
     struct request *request = argument;
 
     arena_use(request->arena);
-    call_handler(request);
+    request->next_lane = call_handler(request);
     arena_use(NULL);
     resume(request);
 }
@@ -265,6 +265,7 @@ enum MHD_Result on_request(void *argument, struct MHD_Connection *handle, const 
     (void)handle;
     (void)path;
     (void)version;
+    loop_note_progress(request->loop);
     arena_use(request->arena);
     if (!exchange->method)
         return begin(request, method);

@@ -54,7 +54,7 @@ void store_close(struct store *store)
 
 const struct error *store_begin(struct db *db)
 {
-    if (db->must_not_wait)
+    if (db->must_not_wait || db->must_not_write)
         return error_run_again();
     if (db->transaction)
         return FAULT("a transaction is already open");

@@ -225,7 +225,8 @@ test("nor can it with a session that the stranger planted in the owner's browser
 test('a password typed in a session that began with a reset makes that session count', async () => {
   const { email, ownEmail } = await squat();
   const { session_token } = await proofs.reset(ownEmail, { session_duration_minutes: 60 });
-  await server.client.passwords.authenticate({ email, password: OWNERS_PASSWORD, session_token });
+  const { session } = await server.client.passwords.authenticate({ email, password: OWNERS_PASSWORD, session_token });
+  assert.deepEqual(session.authentication_factors.map(({ type }) => type), ['password']);
   const { user, reset_sessions } = await proofs.code(email, { session_token });
   assert.deepEqual([reset_sessions, user.emails.length, user.phone_numbers.length], [false, 2, 1]);
 });

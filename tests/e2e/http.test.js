@@ -85,10 +85,14 @@ test('a request of doubtful length is refused, and nothing behind it is read', a
   for (const headers of [
     ['Content-Length: 0', `Content-Length: ${smuggled.length}`],
     ['Content-Length: 0', 'Transfer-Encoding: chunked'],
-    ['Transfer-Encoding: gzip, chunked'],
-    [`Content-Length : ${smuggled.length}`],
   ]) {
     await refused(exchange(server, head(server, 'POST /v1/users', ...headers) + smuggled), 400, 'bad_request');
+  }
+  // libmicrohttpd 1.0 refuses these by itself, in HTML.
+  for (const header of ['Transfer-Encoding: gzip, chunked', `Content-Length : ${smuggled.length}`]) {
+    const socket = await connect(server);
+    socket.write(head(server, 'POST /v1/users', header) + smuggled);
+    assert.deepEqual((await socket.received).match(/HTTP\/1.1 \d+/g), ['HTTP/1.1 400']);
   }
 });
 
@@ -120,6 +124,15 @@ test('any number of requests that arrive at one instant are answered', { timeout
     own.child.kill('SIGCONT');
     for (const socket of sockets) assert.equal((await socket.received).match(/HTTP\/1.1 200/g).length, 2);
   }
+});
+
+test('connections past the limit wait, and are served as others close', { timeout: 60_000 }, async (t) => {
+  const own = await startServer(t, { 'server.max_connections': 16 });
+  own.child.kill('SIGSTOP');
+  const sockets = await inParallel(100, () => connect(own));
+  for (const socket of sockets) socket.write(head(own, 'GET /metrics', 'Connection: close'));
+  own.child.kill('SIGCONT');
+  for (const socket of sockets) assert.ok((await socket.received).match(/^postern_\w*connections\w* (\d+)$/m)[1] <= 16);
 });
 
 test('SIGTERM lets a request that has begun finish, and takes no new connection', async (t) => {

@@ -158,9 +158,8 @@ void fuzz_request(struct bytes input)
         /* It reads the HTTP server's own counts, and there is no server. */
         if (path_match("/metrics", exchange->path, NULL))
             continue;
-        exchange->lane = api_handle(store, exchange);
-        if (!exchange->status)
-            api_handle(store, exchange);
+        while (!exchange->status)
+            exchange->lane = api_handle(store, exchange);
         check_reply(exchange, known);
         remember_message(known);
     }

@@ -1,5 +1,6 @@
 /* What only a clock that can be set will show. */
 #include "postern/auth/claims.h"
+#include "postern/auth/factors.h"
 #include "postern/auth/lockout.h"
 #include "postern/auth/passwords.h"
 #include "postern/auth/session_view.h"
@@ -97,6 +98,32 @@ static void a_lock_ends_after_an_hour_and_the_next_check_shows_it(void **state)
     assert_ok(password_authenticate(*state, &right, &login));
 }
 
+/* As a login with any other factor would. */
+static void forgive(struct ctx *ctx, const char *email)
+{
+    struct user *user;
+
+    assert_ok(transaction_begin(ctx));
+    assert_ok(user_lock_by_factor(ctx, FACTOR_EMAIL, email, &user, NULL));
+    assert_ok(lockout_forgive(ctx, user, NULL));
+    assert_ok(commit(ctx));
+}
+
+static void wrong_passwords_between_other_logins_add_up_only_if_they_come_close(void **state)
+{
+    struct password_attempt wrong = attempt_of("forgetful@example.com", "wrong");
+    struct login login;
+
+    sign_up(*state, wrong.email);
+    for (int i = 0; i < 12; i++) {
+        /* The count starts again at the third try, and the twelfth is its tenth. */
+        clock_set(START + (i < 2 ? 0 : HOURS + (i - 2) * (HOURS - 1)));
+        assert_fails(password_authenticate(*state, &wrong, &login), unauthorized_credentials);
+        forgive(*state, wrong.email);
+    }
+    assert_fails(password_authenticate(*state, &wrong, &login), user_lock_limit_reached);
+}
+
 static void a_session_revoked_after_it_was_let_in_changes_nothing(void **state)
 {
     struct ctx *backend = *state, browser = {.db = backend->db, .actor = ACTOR_BROWSER};
@@ -118,6 +145,7 @@ int main(void)
         cmocka_unit_test(a_jwt_is_reused_for_a_minute_and_no_longer),
         cmocka_unit_test(an_expired_jwt_is_refreshed_while_its_session_lives),
         cmocka_unit_test(a_lock_ends_after_an_hour_and_the_next_check_shows_it),
+        cmocka_unit_test(wrong_passwords_between_other_logins_add_up_only_if_they_come_close),
         cmocka_unit_test(a_session_revoked_after_it_was_let_in_changes_nothing),
     };
 

@@ -6,7 +6,7 @@
 struct http_server;
 
 /* First called on the event loop. It either sets the exchange's status, or returns another lane,
- * where it is called again and must set it. */
+ * where it is called again. */
 typedef enum lane http_handler(void *application, struct exchange *exchange);
 
 struct http_options {

@@ -13,6 +13,7 @@ struct db {
     struct store *store;
     /* On an event loop. Whatever would wait fails instead, with `run_again` set. */
     bool must_not_wait;
+    bool must_not_write; /* the same, for beginning a transaction alone */
     void *transaction;
 };
 

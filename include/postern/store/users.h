@@ -30,7 +30,7 @@ struct factor {
     /* An email that someone signed up with and nobody has proved yet. */
     bool self_claimed;
     bool requires_reset;
-    int64_t counter;  /* the last TOTP step, or the signature count */
+    int64_t counter;  /* the last TOTP step, the signature count, or the time of a wrong password */
     int64_t failures; /* wrong tries since this factor last succeeded, where the kind counts them */
     int64_t created_at;
     int64_t expires_at;  /* of an enrolment that is not finished; 0 otherwise */
