@@ -38,20 +38,41 @@ static void put_digits(char *at, int width, int value)
     }
 }
 
-const char *time_format(int64_t instant)
+/* gmtime_r takes a lock that all threads share, and most instants fall on a few days. */
+static const char *date_of(int64_t day)
 {
-    char *text = copy("0000-00-00T00:00:00Z");
-    time_t seconds = instant / SECONDS;
+    static _Thread_local struct date {
+        int64_t day;
+        char text[sizeof "0000-00-00"];
+    } recent[16];
+    struct date *date = &recent[(uint64_t)day % COUNT(recent)];
+    time_t seconds = day * (DAYS / SECONDS);
     struct tm t;
 
+    if (*date->text && date->day == day)
+        return date->text;
     if (!gmtime_r(&seconds, &t) || t.tm_year < -1900)
+        return NULL;
+    *date = (struct date){day, "0000-00-00"};
+    put_digits(date->text, 4, t.tm_year + 1900);
+    put_digits(date->text + 5, 2, t.tm_mon + 1);
+    put_digits(date->text + 8, 2, t.tm_mday);
+    return date->text;
+}
+
+const char *time_format(int64_t instant)
+{
+    const int64_t day_length = DAYS / SECONDS, seconds = instant / SECONDS;
+    int64_t of_day = (seconds % day_length + day_length) % day_length;
+    const char *date = date_of((seconds - of_day) / day_length);
+    char *text = copy("0000-00-00T00:00:00Z");
+
+    if (!date)
         return text;
-    put_digits(text, 4, t.tm_year + 1900);
-    put_digits(text + 5, 2, t.tm_mon + 1);
-    put_digits(text + 8, 2, t.tm_mday);
-    put_digits(text + 11, 2, t.tm_hour);
-    put_digits(text + 14, 2, t.tm_min);
-    put_digits(text + 17, 2, t.tm_sec);
+    memcpy(text, date, sizeof "0000-00-00" - 1);
+    put_digits(text + 11, 2, (int)(of_day / 3600));
+    put_digits(text + 14, 2, (int)(of_day / 60 % 60));
+    put_digits(text + 17, 2, (int)(of_day % 60));
     return text;
 }
 

@@ -1,5 +1,6 @@
 #include <math.h>
 #include <semaphore.h>
+#include <time.h>
 
 #include "postern/base/cache.h"
 #include "postern/base/clock.h"
@@ -189,6 +190,23 @@ static void a_byte_that_needs_escaping_is_found_at_every_place(void **state)
     }
 }
 
+static void times_are_written_as_libc_writes_them(void **state)
+{
+    uint64_t seed = 7;
+
+    (void)state;
+    for (int i = 0; i < 5000; i++) {
+        /* From 1901 to 2100, and then within a few weeks, where days recur. */
+        time_t seconds = i < 2500 ? (time_t)(next_random(&seed) % 6250000000) - 2147483648
+                                  : (time_t)(next_random(&seed) % 4000000) - 2000000;
+        char expected[32];
+        struct tm t;
+
+        strftime(expected, sizeof expected, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&seconds, &t));
+        assert_string_equal(time_format(seconds * SECONDS), expected);
+    }
+}
+
 struct gate {
     sem_t entered, open;
 };
@@ -231,6 +249,7 @@ int main(void)
         cmocka_unit_test(a_token_has_one_spelling),
         cmocka_unit_test(a_sealed_value_opens_only_for_its_purpose_and_key),
         cmocka_unit_test(the_cache_keeps_to_its_versions_and_its_size),
+        cmocka_unit_test(times_are_written_as_libc_writes_them),
         cmocka_unit_test(long_keys_that_end_alike_are_not_confused),
         cmocka_unit_test(a_byte_that_needs_escaping_is_found_at_every_place),
         cmocka_unit_test(a_full_pool_refuses_and_runs_what_it_took),
