@@ -8,7 +8,7 @@
 #include "postern/base/config.h"
 
 /* For the database, the log and outbound calls. */
-#define SPARE_DESCRIPTORS 288
+#define SPARE_DESCRIPTORS 352
 #define DESCRIPTORS_PER_LOOP 8
 #define DRAIN_POLL_US 10000
 
@@ -19,7 +19,7 @@ static const struct {
     size_t threads, queue;
     bool low_priority;
 } lane_sizes[LANES] = {
-    [LANE_STORE] = {32, 4096},
+    [LANE_STORE] = {64, 4096},
     [LANE_PASSWORD] = {16, 256},
     [LANE_SEARCH] = {2, 256, .low_priority = true},
     [LANE_OUTBOUND] = {16, 256},

@@ -51,6 +51,9 @@ fallible db_lookup(struct db *db, struct query query, struct rows *rows);
 /* The same, for a read whose best plan depends on its values. It is planned anew each time. */
 fallible db_search(struct db *db, struct query query, struct rows *rows);
 
+/* Then a transaction holds every row, and need lock none. */
+bool db_has_one_writer(const struct db *db);
+
 /* Whether SQL may name a table's `rowid`. */
 bool db_has_rowids(const struct db *db);
 

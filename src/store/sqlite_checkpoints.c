@@ -2,8 +2,9 @@
 
 #include "postern/base/clock.h"
 
-/* In pages of 2 KiB. */
-#define CHECKPOINT_EVERY 8000
+/* In pages of 2 KiB. A longer log has more pages that need copying only once, but a longer pause.
+ */
+#define CHECKPOINT_EVERY 16000
 #define WAIT_FOR_READERS_US 500000
 #define RETRY_MS 1
 

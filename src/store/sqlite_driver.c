@@ -21,11 +21,12 @@
 
 #define MAX_BATCH 128
 
+/* Writes seldom meet the same leaf twice, and a small page cache stays in the processor's. */
 #define WRITER_SETUP                                                                         \
     "PRAGMA page_size = 2048; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA " \
     "foreign_keys = ON; "                                                                    \
-    "PRAGMA temp_store = MEMORY; PRAGMA cache_size = -4096; "                                \
-    "PRAGMA journal_size_limit = 33554432"
+    "PRAGMA temp_store = MEMORY; PRAGMA cache_size = -1024; "                                \
+    "PRAGMA journal_size_limit = 41943040"
 
 /* A caller whose work is in the batch. The error is passed by value: arenas are not shared. */
 struct member {

@@ -143,6 +143,11 @@ const struct error *db_lookup(struct db *db, struct query query, struct rows *ro
     return read_with(driver->lookup, db, query, rows);
 }
 
+bool db_has_one_writer(const struct db *db)
+{
+    return !db->store->driver->lock_sql;
+}
+
 bool db_has_rowids(const struct db *db)
 {
     return db->store->driver->has_rowids;

@@ -116,6 +116,8 @@ const struct error *store_user_version(struct db *db, int64_t seq, int64_t *vers
 
 const struct error *store_user_lock(struct db *db, const char *id)
 {
+    if (db_has_one_writer(db))
+        return NULL;
     return QUERY(db, NULL, "SELECT 1 FROM users WHERE id = $1 FOR UPDATE", TEXT(id));
 }
 
@@ -136,7 +138,7 @@ const char *user_full_name(const struct user *user)
 }
 
 #define USER_VALUES(user)                                                                         \
-    TEXT((user)->id), INT((user)->version), INT((user)->pending), TEXT((user)->name.first),       \
+    INT((user)->version), INT((user)->pending), TEXT((user)->name.first),                         \
         TEXT((user)->name.middle), TEXT((user)->name.last),                                       \
         TEXT(text_lower(user_full_name(user))), TEXT((user)->roles),                              \
         TEXT((user)->metadata[BAG_TRUSTED]), TEXT((user)->metadata[BAG_UNTRUSTED]),               \
@@ -159,12 +161,12 @@ const struct error *store_user_insert(struct db *db, struct user *user)
     struct rows rows;
 
     TRY(QUERY(db, &rows,
-              "INSERT INTO users (id, version, pending, first_name, middle_name, last_name, "
+              "INSERT INTO users (version, pending, first_name, middle_name, last_name, "
               "search_name, roles, trusted_metadata, untrusted_metadata, private_metadata, "
-              "failures, lock_created_at, lock_expires_at, external_id, created_at) "
+              "failures, lock_created_at, lock_expires_at, id, external_id, created_at) "
               "VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16) "
               "ON CONFLICT DO NOTHING RETURNING seq",
-              USER_VALUES(user), TEXT(user->external_id), INT(user->created_at)));
+              USER_VALUES(user), TEXT(user->id), TEXT(user->external_id), INT(user->created_at)));
     if (!rows.count) {
         TRY(refuse_taken_external_id(db, user));
         TRY(QUERY(db, &rows, "SELECT 1 FROM users WHERE id = $1", TEXT(user->id)));
@@ -189,11 +191,11 @@ const struct error *store_user_update(struct db *db, struct user *user)
     if (!equal(or_empty(user->external_id), or_empty(user->stored.external_id)))
         TRY(update_external_id(db, user));
     TRY(QUERY(db, NULL,
-              "UPDATE users SET version = $2, pending = $3, first_name = $4, middle_name = $5, "
-              "last_name = $6, search_name = $7, roles = $8, trusted_metadata = $9, "
-              "untrusted_metadata = $10, private_metadata = $11, failures = $12, "
-              "lock_created_at = $13, lock_expires_at = $14 WHERE id = $1",
-              USER_VALUES(user)));
+              "UPDATE users SET version = $1, pending = $2, first_name = $3, middle_name = $4, "
+              "last_name = $5, search_name = $6, roles = $7, trusted_metadata = $8, "
+              "untrusted_metadata = $9, private_metadata = $10, failures = $11, "
+              "lock_created_at = $12, lock_expires_at = $13 WHERE seq = $14",
+              USER_VALUES(user), INT(user->seq)));
     TRY(terms_update(db, user->seq, user->stored.metadata, user->metadata));
     note_stored(user);
     return NULL;

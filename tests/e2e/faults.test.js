@@ -78,13 +78,13 @@ test('a session check that must read the disk does not wait behind writes', asyn
   await once(holder.stdout, 'data');
 
   let answered = 0;
-  const writes = inParallel(40, () => server.client.users.create({ email: newEmail() }).then(() => answered++));
+  const writes = inParallel(70, () => server.client.users.create({ email: newEmail() }).then(() => answered++));
   await eventually(async () => /lane="store"} [1-9]/.test((await server.api('GET', '/metrics')).text));
   const dropFromMemory = () => execFileSync('dd', [`if=${file}`, 'iflag=nocache', 'count=0', 'status=none']);
   dropFromMemory();
-  // These start as reads, and only then find that they must write. Of the 60, the lane's threads hold 32.
+  // These start as reads, and only then find that they must write. Of the 90, the lane's threads hold 64.
   const extensions = inParallel(20, () => server.client.sessions.authenticate({ session_token, session_duration_minutes: 60 }));
-  await eventually(async () => /lane="store"} 28/.test((await server.api('GET', '/metrics')).text));
+  await eventually(async () => /lane="store"} 26/.test((await server.api('GET', '/metrics')).text));
   dropFromMemory();
   await server.client.sessions.authenticate({ session_token });
   assert.equal(answered, 0);
