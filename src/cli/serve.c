@@ -12,6 +12,11 @@
 #include "postern/base/pool.h"
 #include "services.h"
 
+/* On SQLite this many writes can share one flush. On PostgreSQL more would only switch more often.
+ */
+#define SQLITE_THREADS 64
+#define POSTGRES_THREADS 32
+
 struct servers {
     struct http_server *api;
     struct http_server *console; /* NULL unless it has an address of its own */
@@ -114,6 +119,7 @@ const struct error *command_serve(const struct arguments *arguments)
         .listen = config->server_listen,
         .setting = "server.listen",
         .threads = config->server_threads ? (size_t)config->server_threads : usable_cores(),
+        .store_threads = config->database_url ? POSTGRES_THREADS : SQLITE_THREADS,
         .handler = handle,
         .begin_round = begin_round,
         .end_round = end_round,

@@ -14,16 +14,13 @@
 
 const char *const lane_names[LANES] = {"loop", "store", "password", "search", "outbound", "read"};
 
-/* The store lane's threads are also the most writes that can share one flush. */
-static const struct {
+static const struct lane_size {
     size_t threads, queue;
     bool low_priority;
 } lane_sizes[LANES] = {
-    [LANE_STORE] = {64, 4096},
-    [LANE_PASSWORD] = {16, 256},
-    [LANE_SEARCH] = {2, 256, .low_priority = true},
-    [LANE_OUTBOUND] = {16, 256},
-    [LANE_READ] = {16, 4096},
+    [LANE_STORE] = {.queue = 4096}, /* its threads are an option */
+    [LANE_PASSWORD] = {16, 256},    [LANE_SEARCH] = {2, 256, .low_priority = true},
+    [LANE_OUTBOUND] = {16, 256},    [LANE_READ] = {16, 4096},
 };
 
 /* Raises the limit on open files as far as it goes, and stays inside it. */
@@ -61,11 +58,13 @@ const struct error *http_listen(const struct http_options *options, struct http_
     fresh->wake_acceptor = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     fresh->loops = NEW_ARRAY(struct loop *, options->threads);
     pthread_mutex_init(&fresh->lock, NULL);
-    for (enum lane lane = LANE_LOOP + 1; lane < LANES; lane++)
-        fresh->lanes[lane] = pool_new((struct pool_shape){.name = lane_names[lane],
-                                                          lane_sizes[lane].threads,
-                                                          lane_sizes[lane].queue,
-                                                          lane_sizes[lane].low_priority});
+    for (enum lane lane = LANE_LOOP + 1; lane < LANES; lane++) {
+        struct lane_size size = lane_sizes[lane];
+        size_t threads = lane == LANE_STORE ? options->store_threads : size.threads;
+
+        fresh->lanes[lane] =
+            pool_new((struct pool_shape){lane_names[lane], threads, size.queue, size.low_priority});
+    }
     return NULL;
 }
 

@@ -10,9 +10,9 @@ struct http_server;
 typedef enum lane http_handler(void *application, struct exchange *exchange);
 
 struct http_options {
-    const char *listen;  /* host:port */
-    const char *setting; /* the setting that `listen` came from, for errors */
-    size_t threads;
+    const char *listen;            /* host:port */
+    const char *setting;           /* the setting that `listen` came from, for errors */
+    size_t threads, store_threads; /* event loops, and workers of LANE_STORE */
     http_handler *handler;
     /* Called on an event loop, around its calls of the handler for a round of requests. Every one
      * of those had arrived whole before the round began. */
