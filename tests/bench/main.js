@@ -1,5 +1,6 @@
 // Postern beside its references, in alternating rounds. docs/performance.md explains the method.
 // BENCH_SECONDS and BENCH_ROUNDS set the length; BENCH_LARGE=0 leaves out the million users.
+import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { figure, load, median, ON_SERVER_CORE, output, ROUNDS, script, SECONDS, send, table } from './load.js';
@@ -93,6 +94,10 @@ if (large) {
   searching = async () => [await checksBeside(large, searches), await Promise.all([searches(SEARCH_SECONDS), load(large.url, large.update, { seconds: SEARCH_SECONDS })])];
 }
 
+/** The kernel's first eight counts of time. The last is what a virtual machine's host gave to others. */
+const ticks = () => readFileSync('/proc/stat', 'utf8').split(/ +/).slice(1, 9).map(Number);
+const ticksAtStart = ticks();
+
 const results = Object.fromEntries(Object.keys(work).map((name) => [name, []]));
 for (let round = 0; round < ROUNDS; round++) {
   const names = Object.keys(work);
@@ -102,6 +107,8 @@ for (let round = 0; round < ROUNDS; round++) {
   }
   console.log(`Round ${round + 1} done.`);
 }
+const spent = ticks().map((count, i) => count - ticksAtStart[i]);
+console.log(`The host took ${figure((100 * spent[7]) / spent.reduce((a, b) => a + b))}% of the processors' time.`);
 if (searching) {
   await large.dropFromMemory();
   results[`Get any user of ${figure(LARGE)}, from the disk`] = [await load(large.url, large.getAnyUser)];
