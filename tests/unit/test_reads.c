@@ -1,6 +1,7 @@
 /* The short cuts that an event loop takes to SQLite's rows never change an answer. */
 #include <errno.h>
 #include <fcntl.h>
+#include <sqlite3.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -142,11 +143,22 @@ static bool drop_from_memory(int fd)
     return dropped;
 }
 
+static void empty_the_log(void)
+{
+    sqlite3 *own;
+
+    assert_int_equal(sqlite3_open(config_data_path(SQLITE_FILE), &own), SQLITE_OK);
+    sqlite3_busy_timeout(own, 60000);
+    assert_int_equal(sqlite3_exec(own, "PRAGMA wal_checkpoint(TRUNCATE)", NULL, NULL, NULL),
+                     SQLITE_OK);
+    sqlite3_close(own);
+}
+
 static void a_read_from_the_disk_is_left_to_a_lane(void **state)
 {
     const struct query all = {.sql = "SELECT SUM(length(x)) FROM filler"};
     struct db *db = &((struct ctx *)*state)->db, loop = loop_of(*state);
-    const int64_t size = 24 * (int64_t)MIB; /* enough to bring on a checkpoint */
+    const int64_t size = 24 * (int64_t)MIB;
     struct session *session = add_session(db, HOURS);
     struct rows rows;
 
@@ -154,6 +166,7 @@ static void a_read_from_the_disk_is_left_to_a_lane(void **state)
     assert_ok(QUERY0(db, NULL, "CREATE TABLE filler (x TEXT)"));
     assert_ok(QUERY(db, NULL, "INSERT INTO filler VALUES (hex(zeroblob($1 / 2)))", INT(size)));
     assert_ok(store_commit(db));
+    empty_the_log();
 
     /* It stays open: closing it would drop SQLite's locks. */
     if (!drop_from_memory(open(config_data_path(SQLITE_FILE), O_RDONLY | O_CLOEXEC)))
