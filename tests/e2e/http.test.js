@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { after, before, test } from 'node:test';
 import { eventually, inParallel, newEmail, PASSWORD, refused, signUp } from './support/checks.js';
 import { basic, Server, startServer } from './support/server.js';
@@ -89,10 +90,13 @@ test('a request of doubtful length is refused, and nothing behind it is read', a
     await refused(exchange(server, head(server, 'POST /v1/users', ...headers) + smuggled), 400, 'bad_request');
   }
   // libmicrohttpd 1.0 refuses these by itself, in HTML.
+  const libraryIsOld = execFileSync('pkg-config', ['--modversion', 'libmicrohttpd'], { encoding: 'utf8' }).startsWith('0.');
   for (const header of ['Transfer-Encoding: gzip, chunked', `Content-Length : ${smuggled.length}`]) {
     const socket = await connect(server);
     socket.write(head(server, 'POST /v1/users', header) + smuggled);
-    assert.deepEqual((await socket.received).match(/HTTP\/1.1 \d+/g), ['HTTP/1.1 400']);
+    const reply = await socket.received;
+    assert.deepEqual(reply.match(/HTTP\/1.1 \d+/g), ['HTTP/1.1 400']);
+    if (libraryIsOld) await refused(JSON.parse(reply.slice(reply.indexOf('\r\n\r\n'))), 400, 'bad_request');
   }
 });
 
