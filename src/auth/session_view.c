@@ -6,9 +6,6 @@
 #include "postern/auth/session_tokens.h"
 #include "postern/auth/user_view.h"
 #include "postern/base/cache.h"
-#include "postern/base/clock.h"
-
-#define REUSE_FOR (60 * SECONDS)
 
 /* By session id: the token, the JWT, the claims in force and the user. */
 static struct cache *rendered;
@@ -57,7 +54,7 @@ static int64_t joint_version(const struct session *session)
 
 static fallible render(struct session *session, const struct user *user, struct bytes *parts)
 {
-    int64_t until = clock_now() + REUSE_FOR, changes_at = user_view_changes_at(user);
+    int64_t until = user_view_good_until(user);
     struct buf out = {0}, user_json = {0};
     const char *jwt;
 
@@ -73,8 +70,7 @@ static fallible render(struct session *session, const struct user *user, struct 
     buf_add_part(&out, session->custom_claims);
     buf_add_part(&out, user_json.data);
     *parts = buf_bytes(&out);
-    cache_put(rendered, bytes_of(session->id), version, *parts,
-              changes_at < until ? changes_at : until);
+    cache_put(rendered, bytes_of(session->id), version, *parts, until);
     return NULL;
 }
 

@@ -4,9 +4,6 @@
 #include "postern/auth/user_view.h"
 #include "postern/auth/users.h"
 #include "postern/base/cache.h"
-#include "postern/base/clock.h"
-
-#define REUSE_FOR (60 * SECONDS)
 
 struct source {
     int64_t seq, version;
@@ -34,15 +31,14 @@ static fallible render(struct ctx *ctx, const char *reference, struct shown_user
 
     TRY(user_find(ctx, reference, &user));
 
-    int64_t until = clock_now() + REUSE_FOR, changes_at = user_view_changes_at(user);
+    int64_t until = user_view_good_until(user);
     put_user(&json, NULL, user, VIEW_FULL);
     *shown = (struct shown_user){json.data, metadata_version(user, VIEW_FULL)};
 
     buf_add_n(&entry, &(struct source){user->seq, user->version}, sizeof(struct source));
     buf_add_part(&entry, shown->metadata_version);
     buf_add_part(&entry, shown->json);
-    cache_put(rendered, bytes_of(reference), 0, buf_bytes(&entry),
-              changes_at < until ? changes_at : until);
+    cache_put(rendered, bytes_of(reference), 0, buf_bytes(&entry), until);
     return NULL;
 }
 

@@ -4,7 +4,10 @@
 #include "postern/auth/lockout.h"
 #include "postern/auth/metadata.h"
 #include "postern/auth/rbac.h"
+#include "postern/base/clock.h"
 #include "postern/base/config.h"
+
+#define REUSE_FOR (60 * SECONDS)
 
 void put_factor(struct buf *out, const char *key, const struct factor *factor)
 {
@@ -84,10 +87,12 @@ void put_user(struct buf *out, const char *key, const struct user *user, enum us
     end_object(out);
 }
 
-int64_t user_view_changes_at(const struct user *user)
+int64_t user_view_good_until(const struct user *user)
 {
-    int64_t soonest = user_is_locked(user) ? user->lock_expires_at : INT64_MAX;
+    int64_t soonest = clock_now() + REUSE_FOR;
 
+    if (user_is_locked(user) && user->lock_expires_at < soonest)
+        soonest = user->lock_expires_at;
     EACH_FACTOR(factor, user)
         if (factor->expires_at && factor_is_live(factor) && factor->expires_at < soonest)
             soonest = factor->expires_at;

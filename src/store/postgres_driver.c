@@ -171,10 +171,8 @@ static const struct error *end(void *handle, void *open, bool commit)
 
 static const struct error *in_bulk(void *handle, void *open, bulk_work *work, void *argument)
 {
-    struct rows none = {0};
-
     /* It would keep the plans that it made while the tables were small. */
-    TRY(run_query(handle, open, (struct query){.sql = "SET LOCAL enable_seqscan = off"}, &none));
+    TRY(run_query(handle, open, (struct query){.sql = "SET LOCAL enable_seqscan = off"}, NULL));
     return work(argument);
 }
 

@@ -59,15 +59,18 @@ static fallible lookup_with_hint(struct db *db, const char *id, struct rows *row
     return NULL;
 }
 
-const struct error *store_session_by_id(struct db *db, const char *id, struct session **session)
+static fallible lookup_by_id(struct db *db, const char *id, struct rows *rows)
 {
     const struct value key[] = {INT(clock_now()), TEXT(id)};
+
+    return db_lookup(db, (struct query){SELECT_SESSION "AND s.id = $2", key, COUNT(key)}, rows);
+}
+
+const struct error *store_session_by_id(struct db *db, const char *id, struct session **session)
+{
     struct rows rows;
 
-    if (db_has_rowids(db))
-        TRY(lookup_with_hint(db, id, &rows));
-    else
-        TRY(db_lookup(db, (struct query){SELECT_SESSION "AND s.id = $2", key, COUNT(key)}, &rows));
+    TRY(db_has_rowids(db) ? lookup_with_hint(db, id, &rows) : lookup_by_id(db, id, &rows));
     *session = rows.count ? NEW(struct session) : NULL;
     if (*session)
         read_session(row_at(&rows, 0), *session);

@@ -30,5 +30,6 @@ void put_factor_list(struct buf *out, const struct user *user, enum factor_kind 
 /* One item of such a list. */
 void put_factor(struct buf *out, const char *key, const struct factor *factor);
 
-/* When time alone will change the view, as a lock or an enrolment runs out; INT64_MAX for never. */
-int64_t user_view_changes_at(const struct user *user);
+/* Until when a view rendered now may be reused at the same version: for a minute, or less if a lock
+ * or an enrolment runs out before that. */
+int64_t user_view_good_until(const struct user *user);
