@@ -149,22 +149,24 @@ static json_t *merged(json_t *stored, json_t *change, enum merge merge)
         return json_object();
     if (merge == MERGE_REPLACE)
         return change;
-    (merge == MERGE_DEEP ? json_merge_deep : json_merge_top)(stored, change);
-    return stored;
+
+    json_t *result = merge == MERGE_DEEP ? json_deep_copy(stored) : json_copy(stored);
+    (merge == MERGE_DEEP ? json_merge_deep : json_merge_top)(result, change);
+    return result;
 }
 
 static fallible apply_to_bag(struct user *user, enum bag bag, const struct metadata_patch *patch)
 {
     const char *field = (patch->fields ? patch->fields : bag_fields)[bag];
-    json_t *value = json_read_stored(user->metadata[bag]), *change = patch->bags[bag];
-    struct bag_size before = size_of(json_object_size(value), user->metadata[bag]);
+    json_t *stored = json_read_stored(user->metadata[bag]), *change = patch->bags[bag];
+    struct bag_size before = size_of(json_object_size(stored), user->metadata[bag]);
 
     if (!json_is_object(change) && !json_is_null(change))
         return FAILF(metadata_invalid_format, "%s must be a JSON object.", field);
-    if (!value)
+    if (!stored)
         return FAULT("the stored %s of %s is damaged", bag_fields[bag], user->id);
-    value = merged(value, change, patch->merge);
 
+    json_t *value = merged(stored, change, patch->merge);
     const char *text = json_write(value);
     if (equal(text, user->metadata[bag]))
         return NULL;
@@ -175,6 +177,7 @@ static fallible apply_to_bag(struct user *user, enum bag bag, const struct metad
                               bag == BAG_PRIVATE ? SCHEMA_NAME_KNOWN_KEYS : SCHEMA_NAME_ALL_KEYS);
     if (violation)
         return FAILF(metadata_schema_violation, "%s", violation);
+    user->last_change[bag] = (struct bag_change){user->metadata[bag], text, stored, value};
     user->metadata[bag] = text;
     return NULL;
 }

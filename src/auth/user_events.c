@@ -17,9 +17,9 @@ static void note_key(struct strings *keys, const char *key)
         strings_add(keys, keys->count < MAX_NAMED_KEYS ? text_printable(key, MAX_KEY_BYTES) : "…");
 }
 
-static struct strings changed_keys(const char *before_text, const char *after_text)
+static struct strings changed_keys(struct bag_change change)
 {
-    json_t *before = json_read_stored(before_text), *after = json_read_stored(after_text), *value;
+    json_t *before = change.before, *after = change.after, *value;
     struct strings keys = {0};
     const char *key;
 
@@ -39,9 +39,11 @@ static fallible record_metadata(struct ctx *ctx, const struct user *before, cons
 
     put_object(&details, NULL);
     for (enum bag bag = 0; bag < BAGS; bag++) {
-        if (!equal(before->metadata[bag], user->metadata[bag])) {
+        const char *was = before->metadata[bag], *is = user->metadata[bag];
+
+        if (!equal(was, is)) {
             put_strings(&details, bag_fields[bag],
-                        changed_keys(before->metadata[bag], user->metadata[bag]));
+                        changed_keys(user_bag_change(user, bag, was, is)));
             changed = true;
         }
     }

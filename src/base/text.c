@@ -125,10 +125,22 @@ struct bytes utf8_nfc(struct bytes text)
     return result;
 }
 
+static const char *ascii_lower(const char *text)
+{
+    char *lower = copy(text);
+
+    for (char *at = lower; *at; at++)
+        if (*at >= 'A' && *at <= 'Z')
+            *at = (char)(*at - 'A' + 'a');
+    return lower;
+}
+
 const char *text_lower(const char *text)
 {
     struct buf lower = {0};
 
+    if (is_ascii(text))
+        return ascii_lower(text);
     for (const char *at = (const char *)utf8_nfc(bytes_of(text)).data; *at;) {
         utf8proc_uint8_t encoded[4];
         int32_t c = utf8proc_tolower(next_character(&at));

@@ -135,18 +135,23 @@ struct statement_parts {
 };
 
 static const struct statement_parts insertion = {
-    "INSERT INTO metadata_terms (user_seq, high, low) VALUES ", "($1, ", ", ", ", ",
+    "INSERT INTO metadata_terms (user_seq, high, low) VALUES ", "($1, $", ", $", ", ",
     " ON CONFLICT DO NOTHING"};
 static const struct statement_parts deletion = {
-    "DELETE FROM metadata_terms WHERE ", "(user_seq = $1 AND high = ", " AND low = ", " OR ", ""};
+    "DELETE FROM metadata_terms WHERE ", "(user_seq = $1 AND high = $", " AND low = $", " OR ", ""};
 
 static const char *batch_sql(const struct statement_parts *parts, size_t count)
 {
     struct buf sql = {0};
 
-    for (size_t i = 0; i < count; i++)
-        buf_addf(&sql, "%s%s$%zu%s$%zu)", i ? parts->between_rows : parts->start,
-                 parts->before_high, 2 * i + 2, parts->before_low, 2 * i + 3);
+    for (int64_t i = 0; i < (int64_t)count; i++) {
+        buf_add(&sql, i ? parts->between_rows : parts->start);
+        buf_add(&sql, parts->before_high);
+        buf_add_int(&sql, 2 * i + 2);
+        buf_add(&sql, parts->before_low);
+        buf_add_int(&sql, 2 * i + 3);
+        buf_add_char(&sql, ')');
+    }
     buf_add(&sql, parts->end);
     return sql.data;
 }
@@ -168,8 +173,8 @@ static fallible write_rows(struct db *db, const struct statement_parts *parts, i
     return NULL;
 }
 
-const struct error *terms_update(struct db *db, int64_t user_seq, const char *const before[BAGS],
-                                 const char *const after[BAGS])
+const struct error *terms_update(struct db *db, const struct user *user,
+                                 const char *const before[BAGS], const char *const after[BAGS])
 {
     struct terms old = {0}, new = {0};
 
@@ -179,12 +184,12 @@ const struct error *terms_update(struct db *db, int64_t user_seq, const char *co
         if (equal(was, is))
             continue;
 
-        json_t *old_bag = json_read_stored(was), *new_bag = json_read_stored(is);
-        collect(&old, root_of(bag), old_bag, new_bag);
-        collect(&new, root_of(bag), new_bag, old_bag);
+        struct bag_change change = user_bag_change(user, bag, was, is);
+        collect(&old, root_of(bag), change.before, change.after);
+        collect(&new, root_of(bag), change.after, change.before);
     }
     sort(old);
     sort(new);
-    TRY(write_rows(db, &deletion, user_seq, difference(old, new)));
-    return write_rows(db, &insertion, user_seq, difference(new, old));
+    TRY(write_rows(db, &deletion, user->seq, difference(old, new)));
+    return write_rows(db, &insertion, user->seq, difference(new, old));
 }

@@ -14,5 +14,5 @@ struct term {
 struct term term_of(enum bag bag, struct strings path, const json_t *scalar);
 
 /* Writes the rows by which a user's bags differ between two states. NULL stands for no user. */
-fallible terms_update(struct db *db, int64_t user_seq, const char *const before[BAGS],
+fallible terms_update(struct db *db, const struct user *user, const char *const before[BAGS],
                       const char *const after[BAGS]);

@@ -123,8 +123,9 @@ const struct error *store_user_lock(struct db *db, const char *id)
 
 static void add_word(struct buf *text, const char *word)
 {
-    if (*word)
-        buf_addf(text, "%s%s", text->size ? " " : "", word);
+    if (*word && text->size)
+        buf_add_char(text, ' ');
+    buf_add(text, word);
 }
 
 const char *user_full_name(const struct user *user)
@@ -135,6 +136,16 @@ const char *user_full_name(const struct user *user)
     add_word(&full, user->name.middle);
     add_word(&full, user->name.last);
     return buf_text(&full);
+}
+
+struct bag_change user_bag_change(const struct user *user, enum bag bag, const char *before,
+                                  const char *after)
+{
+    struct bag_change last = user->last_change[bag];
+
+    if (last.after && equal(last.before_text, before) && equal(last.after_text, after))
+        return last;
+    return (struct bag_change){before, after, json_read_stored(before), json_read_stored(after)};
 }
 
 #define USER_VALUES(user)                                                                         \
@@ -175,7 +186,7 @@ const struct error *store_user_insert(struct db *db, struct user *user)
     }
     user->seq = rows.cells[0].integer;
     note_stored(user);
-    return terms_update(db, user->seq, NULL, user->metadata);
+    return terms_update(db, user, NULL, user->metadata);
 }
 
 /* Apart from the other columns, because to assign to it at all is to rewrite its index entry. */
@@ -196,7 +207,7 @@ const struct error *store_user_update(struct db *db, struct user *user)
               "untrusted_metadata = $9, private_metadata = $10, failures = $11, "
               "lock_created_at = $12, lock_expires_at = $13 WHERE seq = $14",
               USER_VALUES(user), INT(user->seq)));
-    TRY(terms_update(db, user->seq, user->stored.metadata, user->metadata));
+    TRY(terms_update(db, user, user->stored.metadata, user->metadata));
     note_stored(user);
     return NULL;
 }
@@ -209,7 +220,7 @@ const struct error *store_user_update_failures(struct db *db, const struct user 
 
 const struct error *store_user_delete(struct db *db, const struct user *user)
 {
-    TRY(terms_update(db, user->seq, user->stored.metadata, NULL));
+    TRY(terms_update(db, user, user->stored.metadata, NULL));
     TRY(QUERY(db, NULL, "DELETE FROM audit_events WHERE user_id = $1", TEXT(user->id)));
     return QUERY(db, NULL, "DELETE FROM users WHERE id = $1", TEXT(user->id));
 }

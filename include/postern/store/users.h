@@ -1,6 +1,7 @@
 /* Users and their factors. */
 #pragma once
 
+#include "postern/base/json.h"
 #include "postern/store/store.h"
 
 enum factor_kind {
@@ -45,6 +46,12 @@ enum bag {
     BAGS
 };
 
+/* Two states of a bag, each as text and as a tree. The trees are not to be changed. */
+struct bag_change {
+    const char *before_text, *after_text;
+    json_t *before, *after;
+};
+
 struct name {
     const char *first, *middle, *last;
 };
@@ -61,6 +68,9 @@ struct user {
     int64_t created_at;
     struct factor *factors; /* expired ones too, until they are swept */
 
+    /* Whoever changes a bag may leave its trees here, which spares user_bag_change the parsing. */
+    struct bag_change last_change[BAGS];
+
     /* The store's own: what the row holds, so that an update writes only what has changed. */
     struct {
         const char *external_id, *metadata[BAGS];
@@ -69,6 +79,10 @@ struct user {
 
 /* The names that the user has, with a space between; "" for none. */
 const char *user_full_name(const struct user *user);
+
+/* Any two states of one of the user's bags. */
+struct bag_change user_bag_change(const struct user *user, enum bag bag, const char *before,
+                                  const char *after);
 
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): the first argument is a name being declared */
 #define EACH_FACTOR(f, user) for (struct factor *f = (user)->factors; f; f = f->next)
