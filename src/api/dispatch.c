@@ -63,6 +63,11 @@ static void open_reply(struct request *req)
     put_object(&req->reply, NULL);
 }
 
+static bool body_is_too_long_here(const struct request *req)
+{
+    return req->http->lane == LANE_LOOP && req->http->body.size > MAX_LOOP_BODY;
+}
+
 /* Access is checked on the event loop where it can be, so that strangers fill no queue. */
 static fallible run(struct request *req)
 {
@@ -73,7 +78,7 @@ static fallible run(struct request *req)
     if (!req->admitted)
         TRY(req->route->access(req));
     req->admitted = true;
-    if (on_loop && (req->route->lane != LANE_LOOP || req->http->body.size > MAX_LOOP_BODY))
+    if ((on_loop && req->route->lane != LANE_LOOP) || body_is_too_long_here(req))
         return error_run_again();
 
     TRY(read_body(req));
@@ -157,7 +162,7 @@ static enum lane waiting_lane(const struct request *req, const struct error *why
         return req->detour;
     if (req->route->lane != LANE_LOOP)
         return req->route->lane;
-    return why->for_disk ? LANE_READ : LANE_STORE;
+    return why->for_disk || body_is_too_long_here(req) ? LANE_READ : LANE_STORE;
 }
 
 enum lane api_handle(void *store, struct exchange *exchange)

@@ -19,6 +19,22 @@ struct pool {
     pthread_t threads[];
 };
 
+static _Thread_local struct pool *own_pool;
+
+/* The caller holds the lock. */
+static struct job *dequeue(struct pool *pool)
+{
+    struct job *job = pool->first;
+
+    if (job) {
+        pool->waiting--;
+        pool->first = job->next;
+        if (!pool->first)
+            pool->last = &pool->first;
+    }
+    return job;
+}
+
 static struct job *next_job(struct pool *pool)
 {
     pthread_mutex_lock(&pool->lock);
@@ -27,26 +43,40 @@ static struct job *next_job(struct pool *pool)
         pthread_cond_wait(&pool->wake, &pool->lock);
     pool->idle--;
 
-    struct job *job = pool->first;
-    if (job) {
-        pool->waiting--;
-        pool->first = job->next;
-        if (!pool->first)
-            pool->last = &pool->first;
-    }
+    struct job *job = dequeue(pool);
     pthread_mutex_unlock(&pool->lock);
     return job;
 }
 
+struct job *pool_take_job(void)
+{
+    struct pool *pool = own_pool;
+
+    if (!pool || !pool->shape.nests)
+        return NULL;
+    pthread_mutex_lock(&pool->lock);
+    struct job *job = pool->waiting > pool->idle ? dequeue(pool) : NULL;
+    pthread_mutex_unlock(&pool->lock);
+    return job;
+}
+
+void job_run(struct job *job)
+{
+    struct arena *outer = arena_use(NULL);
+
+    job->run(job->argument);
+    arena_use(outer);
+}
+
 static void *work(void *argument)
 {
-    struct pool *pool = argument;
+    struct pool *pool = own_pool = argument;
 
     pthread_setname_np(pthread_self(), pool->shape.name);
     if (pool->shape.low_priority)
         setpriority(PRIO_PROCESS, (id_t)gettid(), LOW_PRIORITY);
     for (struct job *job; (job = next_job(pool));)
-        job->run(job->argument);
+        job_run(job);
     return NULL;
 }
 

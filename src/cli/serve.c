@@ -12,9 +12,7 @@
 #include "postern/base/pool.h"
 #include "services.h"
 
-/* On SQLite this many writes can share one flush. On PostgreSQL more would only switch more often.
- */
-#define SQLITE_THREADS 64
+/* More would only switch more often. On SQLite, one thread carries many writes to a flush. */
 #define POSTGRES_THREADS 32
 
 struct servers {
@@ -115,11 +113,12 @@ const struct error *command_serve(const struct arguments *arguments)
 {
     INSTANCE(instance);
     __attribute__((cleanup(stop))) struct servers servers = {0};
+    size_t threads = config->server_threads ? (size_t)config->server_threads : usable_cores();
     struct http_options options = {
         .listen = config->server_listen,
         .setting = "server.listen",
-        .threads = config->server_threads ? (size_t)config->server_threads : usable_cores(),
-        .store_threads = config->database_url ? POSTGRES_THREADS : SQLITE_THREADS,
+        .threads = threads,
+        .store_threads = config->database_url ? POSTGRES_THREADS : threads,
         .handler = handle,
         .begin_round = begin_round,
         .end_round = end_round,

@@ -16,11 +16,13 @@ const char *const lane_names[LANES] = {"loop", "store", "password", "search", "o
 
 static const struct lane_size {
     size_t threads, queue;
-    bool low_priority;
+    bool low_priority, nests;
 } lane_sizes[LANES] = {
-    [LANE_STORE] = {.queue = 4096}, /* its threads are an option */
-    [LANE_PASSWORD] = {16, 256},    [LANE_SEARCH] = {2, 256, .low_priority = true},
-    [LANE_OUTBOUND] = {16, 256},    [LANE_READ] = {16, 4096},
+    [LANE_STORE] = {.queue = 4096, .nests = true}, /* its threads are an option */
+    [LANE_PASSWORD] = {16, 256},
+    [LANE_SEARCH] = {2, 256, .low_priority = true},
+    [LANE_OUTBOUND] = {16, 256},
+    [LANE_READ] = {16, 4096},
 };
 
 /* Raises the limit on open files as far as it goes, and stays inside it. */
@@ -62,8 +64,8 @@ const struct error *http_listen(const struct http_options *options, struct http_
         struct lane_size size = lane_sizes[lane];
         size_t threads = lane == LANE_STORE ? options->store_threads : size.threads;
 
-        fresh->lanes[lane] =
-            pool_new((struct pool_shape){lane_names[lane], threads, size.queue, size.low_priority});
+        fresh->lanes[lane] = pool_new((struct pool_shape){lane_names[lane], threads, size.queue,
+                                                          size.low_priority, size.nests});
     }
     return NULL;
 }

@@ -67,9 +67,9 @@ test('on a full disk writes get a 503, session checks go on, and it recovers wit
   await assertIntact(server);
 });
 
-test('a session check that must read the disk does not wait behind writes', async (t) => {
-  const server = await startServer(t);
-  const { session_token } = await signUp(server);
+test('reads that are too slow for an event loop do not wait behind writes', async (t) => {
+  const server = await startServer(t, { 'server.threads': 2 });
+  const { session_token, user_id } = await signUp(server);
   await server.restart();
   const file = join(server.dataDir, 'postern.db');
   const holder = spawn('sqlite3', ['-cmd', '.timeout 10000', file]);
@@ -82,11 +82,13 @@ test('a session check that must read the disk does not wait behind writes', asyn
   await eventually(async () => /lane="store"} [1-9]/.test((await server.api('GET', '/metrics')).text));
   const dropFromMemory = () => execFileSync('dd', [`if=${file}`, 'iflag=nocache', 'count=0', 'status=none']);
   dropFromMemory();
-  // These start as reads, and only then find that they must write. Of the 90, the lane's threads hold 64.
+  // These start as reads, and only then find that they must write. Of the 90, the lane's threads hold 2.
   const extensions = inParallel(20, () => server.client.sessions.authenticate({ session_token, session_duration_minutes: 60 }));
-  await eventually(async () => /lane="store"} 26/.test((await server.api('GET', '/metrics')).text));
+  await eventually(async () => /lane="store"} 88/.test((await server.api('GET', '/metrics')).text));
   dropFromMemory();
   await server.client.sessions.authenticate({ session_token });
+  await server.client.sessions.authenticate({ session_token, padding: 'x'.repeat(10_000) });
+  await server.client.sessions.get({ user_id });
   assert.equal(answered, 0);
   holder.stdin.end();
   await Promise.all([writes, extensions]);

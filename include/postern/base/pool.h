@@ -18,6 +18,7 @@ struct pool_shape {
     size_t threads;
     size_t queue;
     bool low_priority;
+    bool nests; /* allows pool_take_job. No job may then wait for another, or for long */
 };
 
 struct pool *pool_new(struct pool_shape shape);
@@ -27,6 +28,13 @@ void pool_free(struct pool *pool);
 
 /* False when the queue is full. */
 bool pool_submit(struct pool *pool, struct job *job);
+
+/* For a job that would otherwise wait: the next in line, which it must pass to job_run. NULL unless
+ * the calling thread's pool nests, and has no other thread free for it. */
+struct job *pool_take_job(void);
+
+/* The caller's arena is current again afterwards. */
+void job_run(struct job *job);
 
 /* Runs `run` in the pool, with the caller's arena, and waits for it. Fails with server_busy. */
 fallible pool_call(struct pool *pool, void (*run)(void *argument), void *argument);

@@ -10,11 +10,11 @@
  * one kind of slow work cannot crowd out another. */
 enum lane {
     LANE_LOOP,     /* the event loop: reads that take microseconds */
-    LANE_STORE,    /* waits for the database */
+    LANE_STORE,    /* waits for the database, and for nothing else */
     LANE_PASSWORD, /* waits for a password hash */
     LANE_SEARCH,   /* may read the whole database */
     LANE_OUTBOUND, /* waits for another server */
-    LANE_READ,     /* a quick read that must wait for the disk, but not behind writers */
+    LANE_READ,     /* a read too slow for the loop, which must not wait behind writers */
     LANES
 };
 extern const char *const lane_names[LANES];
