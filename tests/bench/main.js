@@ -45,23 +45,26 @@ async function checksBeside(server, disturbance) {
   return (await Promise.all([load(server.url, server.byToken), disturbing]))[0];
 }
 
+/** A row of work, and the server whose database is read into memory before it. */
+const on = (server, run) => ({ server, run });
+
 const work = {
-  'Session check by token': () => checks(ours, 'byToken'),
-  'Bare libmicrohttpd, as that check': () => load(bareCheck.url, ours.byToken),
-  'Session check by JWT': () => checks(ours, 'byJwt'),
-  'Bare libmicrohttpd, with that JWT': () => load(bareCheck.url, ours.byJwt),
-  'Better Auth: session check': () => load(theirs.url, theirs.check),
-  'Session check that needs a new JWT': () => load(ours.url, ours.newJwt, { clients: 8 }),
-  'libjwt alone': () => alone('jwt'),
-  'Get a user': () => load(ours.url, ours.getUser),
-  'Bare libmicrohttpd, as that get': () => load(bareUser.url, ours.getUser),
-  'Get any user, at random': () => load(ours.url, ours.getAnyUser),
-  'Durable metadata update': () => load(ours.url, ours.update),
-  'Better Auth: user update': () => load(theirs.url, theirs.update),
-  'Password login': () => logins(ours),
-  'Argon2id alone': () => alone('argon2'),
-  'Better Auth: password login (scrypt)': () => logins(theirs),
-  'Session checks in a flood of logins': () => checksBeside(ours, (seconds) => logins(ours, { clients: 64, seconds })),
+  'Session check by token': on(ours, () => checks(ours, 'byToken')),
+  'Bare libmicrohttpd, as that check': on(ours, () => load(bareCheck.url, ours.byToken)),
+  'Session check by JWT': on(ours, () => checks(ours, 'byJwt')),
+  'Bare libmicrohttpd, with that JWT': on(ours, () => load(bareCheck.url, ours.byJwt)),
+  'Better Auth: session check': on(theirs, () => load(theirs.url, theirs.check)),
+  'Session check that needs a new JWT': on(ours, () => load(ours.url, ours.newJwt, { clients: 8 })),
+  'libjwt alone': on(ours, () => alone('jwt')),
+  'Get a user': on(ours, () => load(ours.url, ours.getUser)),
+  'Bare libmicrohttpd, as that get': on(ours, () => load(bareUser.url, ours.getUser)),
+  'Get any user, at random': on(ours, () => load(ours.url, ours.getAnyUser)),
+  'Durable metadata update': on(ours, () => load(ours.url, ours.update)),
+  'Better Auth: user update': on(theirs, () => load(theirs.url, theirs.update)),
+  'Password login': on(ours, () => logins(ours)),
+  'Argon2id alone': on(ours, () => alone('argon2')),
+  'Better Auth: password login (scrypt)': on(theirs, () => logins(theirs)),
+  'Session checks in a flood of logins': on(ours, () => checksBeside(ours, (seconds) => logins(ours, { clients: 64, seconds }))),
 };
 const ratios = [
   ['Session check by token', 'Better Auth: session check', 25],
@@ -88,7 +91,7 @@ if (large) {
     'Get any user, at random': () => load(large.url, large.getAnyUser),
     'Durable metadata update': () => load(large.url, large.update),
   })) {
-    work[`${name}, ${figure(LARGE)} users`] = run;
+    work[`${name}, ${figure(LARGE)} users`] = on(large, run);
     ratios.push([`${name}, ${figure(LARGE)} users`, name, 0.75, 0.9]);
   }
   searching = async () => [await checksBeside(large, searches), await Promise.all([searches(SEARCH_SECONDS), load(large.url, large.update, { seconds: SEARCH_SECONDS })])];
@@ -102,8 +105,8 @@ const results = Object.fromEntries(Object.keys(work).map((name) => [name, []]));
 for (let round = 0; round < ROUNDS; round++) {
   const names = Object.keys(work);
   for (const name of round % 2 ? names.reverse() : names) {
-    await (name.endsWith(' users') ? large : name.startsWith('Better Auth') ? theirs : ours).readIntoMemory();
-    results[name].push(await work[name]());
+    await work[name].server.readIntoMemory();
+    results[name].push(await work[name].run());
   }
   console.log(`Round ${round + 1} done.`);
 }
