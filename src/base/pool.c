@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <semaphore.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -15,11 +16,13 @@ struct pool {
     pthread_cond_t wake;
     struct job *first, **last;
     size_t waiting, idle, started;
+    atomic_size_t unfinished; /* jobs that are waiting or running */
     bool stopping;
     pthread_t threads[];
 };
 
 static _Thread_local struct pool *own_pool;
+static _Thread_local size_t own_jobs;
 
 /* The caller holds the lock. */
 static struct job *dequeue(struct pool *pool)
@@ -52,7 +55,8 @@ struct job *pool_take_job(void)
 {
     struct pool *pool = own_pool;
 
-    if (!pool || !pool->shape.nests)
+    /* A thread's jobs finish one after another, so each thread takes no more than its share. */
+    if (!pool || !pool->shape.nests || own_jobs * pool->shape.threads >= pool->unfinished)
         return NULL;
     pthread_mutex_lock(&pool->lock);
     struct job *job = pool->waiting > pool->idle ? dequeue(pool) : NULL;
@@ -64,7 +68,10 @@ void job_run(struct job *job)
 {
     struct arena *outer = arena_use(NULL);
 
+    own_jobs++;
     job->run(job->argument);
+    own_jobs--;
+    own_pool->unfinished--;
     arena_use(outer);
 }
 
@@ -119,6 +126,7 @@ bool pool_submit(struct pool *pool, struct job *job)
         *pool->last = job;
         pool->last = &job->next;
         pool->waiting++;
+        pool->unfinished++;
     }
     pthread_mutex_unlock(&pool->lock);
     if (accepted)

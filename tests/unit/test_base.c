@@ -238,6 +238,48 @@ static void a_full_pool_refuses_and_runs_what_it_took(void **state)
     assert_int_equal(sem_trywait(&gate.entered), 0);
 }
 
+static void take_all_on_offer(void *argument)
+{
+    struct gate *gate = argument;
+    struct job *next = pool_take_job();
+
+    if (next)
+        job_run(next);
+    else
+        wait_at(gate);
+}
+
+static void a_thread_nests_no_more_than_its_share_of_the_jobs(void **state)
+{
+    struct pool *pool = pool_new((struct pool_shape){"test", 2, .queue = 16, .nests = true});
+    struct gate gates[2];
+    struct job holders[2], takers[9];
+
+    (void)state;
+    for (size_t i = 0; i < COUNT(gates); i++) {
+        sem_init(&gates[i].entered, 0, 0);
+        sem_init(&gates[i].open, 0, 0);
+        holders[i] = (struct job){.run = wait_at, .argument = &gates[i]};
+        assert_true(pool_submit(pool, &holders[i]));
+        sem_wait(&gates[i].entered);
+    }
+    for (size_t i = 0; i < COUNT(takers); i++) {
+        takers[i] = (struct job){.run = take_all_on_offer, .argument = &gates[1]};
+        assert_true(pool_submit(pool, &takers[i]));
+    }
+    assert_null(pool_take_job());
+
+    /* Of the ten jobs that are left, the thread that comes free takes five. */
+    sem_post(&gates[1].open);
+    sem_wait(&gates[1].entered);
+    assert_int_equal(pool_waiting(pool), 4);
+
+    sem_post(&gates[0].open);
+    for (size_t i = 0; i < COUNT(takers); i++)
+        sem_post(&gates[1].open);
+    pool_free(pool);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -253,6 +295,7 @@ int main(void)
         cmocka_unit_test(long_keys_that_end_alike_are_not_confused),
         cmocka_unit_test(a_byte_that_needs_escaping_is_found_at_every_place),
         cmocka_unit_test(a_full_pool_refuses_and_runs_what_it_took),
+        cmocka_unit_test(a_thread_nests_no_more_than_its_share_of_the_jobs),
     };
 
     return cmocka_run_group_tests(tests, with_defaults, NULL);

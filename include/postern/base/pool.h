@@ -30,10 +30,11 @@ void pool_free(struct pool *pool);
 bool pool_submit(struct pool *pool, struct job *job);
 
 /* For a job that would otherwise wait: the next in line, which it must pass to job_run. NULL unless
- * the calling thread's pool nests, and has no other thread free for it. */
+ * the calling thread's pool nests, no other thread is free, and this one has less than its share of
+ * the jobs. */
 struct job *pool_take_job(void);
 
-/* The caller's arena is current again afterwards. */
+/* On the thread that took it. The caller's arena is current again afterwards. */
 void job_run(struct job *job);
 
 /* Runs `run` in the pool, with the caller's arena, and waits for it. Fails with server_busy. */
