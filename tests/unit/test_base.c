@@ -207,6 +207,13 @@ static void times_are_written_as_libc_writes_them(void **state)
     }
 }
 
+static void only_letters_are_lowered_in_ascii_and_beyond(void **state)
+{
+    (void)state;
+    assert_string_equal(text_lower("@AZ[`az{ 09"), "@az[`az{ 09");
+    assert_string_equal(text_lower("@AZ[ E\u0301\u00C4"), "@az[ \u00E9\u00E4");
+}
+
 struct gate {
     sem_t entered, open;
 };
@@ -294,6 +301,7 @@ int main(void)
         cmocka_unit_test(times_are_written_as_libc_writes_them),
         cmocka_unit_test(long_keys_that_end_alike_are_not_confused),
         cmocka_unit_test(a_byte_that_needs_escaping_is_found_at_every_place),
+        cmocka_unit_test(only_letters_are_lowered_in_ascii_and_beyond),
         cmocka_unit_test(a_full_pool_refuses_and_runs_what_it_took),
         cmocka_unit_test(a_thread_nests_no_more_than_its_share_of_the_jobs),
     };
