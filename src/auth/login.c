@@ -126,9 +126,15 @@ static void add_proof(struct session *session, const struct proof *proof)
     json_t *factors = json_read_stored(session->factors), *entry = NULL;
     json_t *now = json_string(time_format(clock_now()));
 
-    for (size_t i = 0; i < json_array_size(factors); i++)
-        if (is_same_factor(json_array_get(factors, i), proof))
+    /* A typed password matches the entries of resets too, and one entry stands for them all. */
+    for (size_t i = 0; i < json_array_size(factors); i++) {
+        if (!is_same_factor(json_array_get(factors, i), proof))
+            continue;
+        if (entry)
+            json_array_remove(factors, i--);
+        else
             entry = json_array_get(factors, i);
+    }
     if (!entry) {
         entry = json_pack("{ss ss sO}", "type", proof->type, "delivery_method",
                           proof->delivery_method, "created_at", now);

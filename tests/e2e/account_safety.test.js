@@ -222,6 +222,15 @@ test("nor can it with a session that the stranger planted in the owner's browser
   assert.notEqual((await loginByCode(server, email)).user_id, planted.user_id);
 });
 
+test('a password that is typed, reset and typed again in one session is one factor of it', async () => {
+  const email = newEmail();
+  const first = await server.client.passwords.create({ email, password: PASSWORD, session_duration_minutes: 60 });
+  await proofs.code(email, { session_token: first.session_token });
+  const { session_token } = await proofs.reset(email, { session_token: first.session_token });
+  const { session } = await server.client.passwords.authenticate({ email, password: OWNERS_PASSWORD, session_token });
+  assert.deepEqual(session.authentication_factors.map(({ type }) => type), ['password', 'otp']);
+});
+
 test('a password typed in a session that began with a reset makes that session count', async () => {
   const { email, ownEmail } = await squat();
   const { session_token } = await proofs.reset(ownEmail, { session_duration_minutes: 60 });
