@@ -12,8 +12,8 @@
 #include "postern/base/pool.h"
 #include "services.h"
 
-/* More would only switch more often. On SQLite, one thread carries many writes to a flush. */
-#define POSTGRES_THREADS 32
+/* More would only switch more often. */
+#define MAX_STORE_THREADS 32
 
 struct servers {
     struct http_server *api;
@@ -109,16 +109,23 @@ static fallible listen_for_console(struct http_options options, struct http_serv
     return NULL;
 }
 
+/* On SQLite one thread carries many writes to a flush, so the others are only for signing JWTs. */
+static size_t store_threads(void)
+{
+    size_t cores = usable_cores();
+
+    return config->database_url || cores > MAX_STORE_THREADS ? MAX_STORE_THREADS : cores;
+}
+
 const struct error *command_serve(const struct arguments *arguments)
 {
     INSTANCE(instance);
     __attribute__((cleanup(stop))) struct servers servers = {0};
-    size_t threads = config->server_threads ? (size_t)config->server_threads : usable_cores();
     struct http_options options = {
         .listen = config->server_listen,
         .setting = "server.listen",
-        .threads = threads,
-        .store_threads = config->database_url ? POSTGRES_THREADS : threads,
+        .threads = config->server_threads ? (size_t)config->server_threads : usable_cores(),
+        .store_threads = store_threads(),
         .handler = handle,
         .begin_round = begin_round,
         .end_round = end_round,

@@ -68,8 +68,9 @@ test('on a full disk writes get a 503, session checks go on, and it recovers wit
 });
 
 test('reads that are too slow for an event loop do not wait behind writes', async (t) => {
-  const server = await startServer(t, { 'server.threads': 2 });
+  const server = await startServer(t);
   const { session_token, user_id } = await signUp(server);
+  await server.client.totps.create({ user_id });
   await server.restart();
   const file = join(server.dataDir, 'postern.db');
   const holder = spawn('sqlite3', ['-cmd', '.timeout 10000', file]);
@@ -82,13 +83,15 @@ test('reads that are too slow for an event loop do not wait behind writes', asyn
   await eventually(async () => /lane="store"} [1-9]/.test((await server.api('GET', '/metrics')).text));
   const dropFromMemory = () => execFileSync('dd', [`if=${file}`, 'iflag=nocache', 'count=0', 'status=none']);
   dropFromMemory();
-  // These start as reads, and only then find that they must write. Of the 90, the lane's threads hold 2.
+  // These start as reads, and only then find that they must write. Each of the lane's threads holds one of the 90.
   const extensions = inParallel(20, () => server.client.sessions.authenticate({ session_token, session_duration_minutes: 60 }));
-  await eventually(async () => /lane="store"} 88/.test((await server.api('GET', '/metrics')).text));
+  const threads = execFileSync('sh', ['-c', `cat /proc/${server.child.pid}/task/*/comm`], { encoding: 'utf8' }).match(/^store$/gm).length;
+  await eventually(async () => (await server.api('GET', '/metrics')).text.includes(`lane="store"} ${90 - threads}\n`));
   dropFromMemory();
   await server.client.sessions.authenticate({ session_token });
   await server.client.sessions.authenticate({ session_token, padding: 'x'.repeat(10_000) });
   await server.client.sessions.get({ user_id });
+  await server.client.totps.recoveryCodes({ user_id });
   assert.equal(answered, 0);
   holder.stdin.end();
   await Promise.all([writes, extensions]);

@@ -8,6 +8,7 @@
 #include "postern/base/id.h"
 #include "postern/base/json_writer.h"
 #include "postern/base/pool.h"
+#include "postern/base/text.h"
 #include "postern/crypto/vault.h"
 #include "support.h"
 
