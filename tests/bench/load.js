@@ -3,6 +3,7 @@ import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { ROOT } from '../e2e/support/server.js';
 
@@ -42,6 +43,17 @@ export async function launch(command, env) {
     memory: (name = 'VmRSS') => (readFileSync(`/proc/${child.pid}/status`, 'utf8').match(`${name}:\\s*(\\d+)`)[1] * 1024) / 1e6,
     stop: () => child.kill() && exited,
   };
+}
+
+/** A server goes on with the requests that wrk has left behind, which would be charged to the next run. */
+export async function serverCoreIsIdle() {
+  const busyTicks = () => readFileSync('/proc/stat', 'utf8').match(/^cpu0 (\d+) (\d+) (\d+)/m).slice(1).reduce((sum, count) => sum + Number(count), 0);
+  for (let tries = 0; tries < 100; tries++) {
+    const before = busyTicks();
+    await sleep(100);
+    if (busyTicks() - before <= 1) return;
+  }
+  throw new Error('core 0 has been busy for ten seconds, and the benchmark needs it to itself');
 }
 
 let files = 0;

@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { figure, load, median, ON_SERVER_CORE, output, ROUNDS, script, SECONDS, send, table } from './load.js';
+import { figure, load, median, ON_SERVER_CORE, output, ROUNDS, script, SECONDS, send, serverCoreIsIdle, table } from './load.js';
 import { bare, peer, postern, tool } from './subjects.js';
 
 const USERS = 100_000;
@@ -31,12 +31,7 @@ async function checks(server, kind, options) {
   return load(server.url, server[kind], options);
 }
 
-/** A server goes on with the logins that wrk has left, and must be done before the next run. */
-async function logins(server, options) {
-  const result = await load(server.url, server.login, { clients: LOGIN_CLIENTS, ...options });
-  await send(server.url, server.login.first);
-  return result;
-}
+const logins = (server, options) => load(server.url, server.login, { clients: LOGIN_CLIENTS, ...options });
 
 async function checksBeside(server, disturbance) {
   await server.warm();
@@ -106,6 +101,7 @@ for (let round = 0; round < ROUNDS; round++) {
   const names = Object.keys(work);
   for (const name of round % 2 ? names.reverse() : names) {
     await work[name].server.readIntoMemory();
+    await serverCoreIsIdle();
     results[name].push(await work[name].run());
   }
   console.log(`Round ${round + 1} done.`);
@@ -113,6 +109,7 @@ for (let round = 0; round < ROUNDS; round++) {
 const spent = ticks().map((count, i) => count - ticksAtStart[i]);
 console.log(`The host took ${figure((100 * spent[7]) / spent.reduce((a, b) => a + b))}% of the processors' time.`);
 if (searching) {
+  await serverCoreIsIdle();
   await large.dropFromMemory();
   results[`Get any user of ${figure(LARGE)}, from the disk`] = [await load(large.url, large.getAnyUser)];
   await large.readIntoMemory();
