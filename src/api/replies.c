@@ -17,16 +17,21 @@ void reply_factor_id(struct request *req, const struct user *user, enum factor_k
     put_string(&req->reply, factor_types[kind].id_field, factor ? factor->id : "");
 }
 
+void reply_session_view(struct request *req, const char *key, const struct session_view *view)
+{
+    put_session_in_view(&req->reply, key, view);
+    put_token(&req->reply, "session_token", view->token);
+    put_token(&req->reply, "session_jwt", view->jwt);
+    put_json(&req->reply, "user", view->user);
+}
+
 const struct error *reply_session(struct request *req, const char *key, struct session *session,
                                   const struct user *user)
 {
     struct session_view view;
 
     TRY(session_view(req->ctx, session, user, &view));
-    put_session(&req->reply, key, session);
-    put_token(&req->reply, "session_token", view.token);
-    put_token(&req->reply, "session_jwt", view.jwt);
-    put_json(&req->reply, "user", view.user);
+    reply_session_view(req, key, &view);
     return NULL;
 }
 

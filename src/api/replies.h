@@ -3,6 +3,7 @@
 
 #include "postern/auth/login.h"
 #include "postern/auth/password_strength.h"
+#include "postern/auth/session_view.h"
 #include "request.h"
 
 /* user_id and user, with private metadata. For the backend's users routes only. */
@@ -14,6 +15,7 @@ void reply_factor_id(struct request *req, const struct user *user, enum factor_k
 /* The session under `key`, session_token, session_jwt and user. `user` may be NULL. */
 fallible reply_session(struct request *req, const char *key, struct session *session,
                        const struct user *user);
+void reply_session_view(struct request *req, const char *key, const struct session_view *view);
 
 /* user_id and the above. Without a session, the tokens are "" and the session is null. */
 fallible reply_login(struct request *req, const struct login *login);

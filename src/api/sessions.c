@@ -32,14 +32,19 @@ const struct error *sessions_authenticate(struct request *req)
     struct session_changes changes;
     struct session_ref ref;
     struct session *session = NULL;
+    struct session_view view;
 
     TRY(fields_session_ref(req->body, &ref));
     TRY(fields_session_changes(req->body, &changes));
     if (field(req->body, "authorization_check"))
         TRY(authorize(req, ref, &session));
-    if (!session || changes.duration_minutes || changes.custom_claims)
+    if (changes.duration_minutes || changes.custom_claims)
         TRY(session_authenticate(req->ctx, ref, &changes, &session));
-    return reply_session(req, "session", session, NULL);
+    if (session)
+        return reply_session(req, "session", session, NULL);
+    TRY(session_check(req->ctx, ref, &view));
+    reply_session_view(req, "session", &view);
+    return NULL;
 }
 
 /* POST /v1/sessions/revoke */

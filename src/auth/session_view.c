@@ -6,8 +6,9 @@
 #include "postern/auth/session_tokens.h"
 #include "postern/auth/user_view.h"
 #include "postern/base/cache.h"
+#include "postern/base/clock.h"
 
-/* By session id: the token, the JWT, the claims in force and the user. */
+/* By session id: the token, the JWT, the user and the steady members. */
 static struct cache *rendered;
 
 void session_view_start(void)
@@ -21,11 +22,9 @@ void session_view_stop(void)
     rendered = NULL;
 }
 
-void put_session_state(struct buf *out, const struct session *session)
+static void put_steady_state(struct buf *out, const struct session *session)
 {
     put_time(out, "started_at", session->started_at);
-    put_time(out, "last_accessed_at", session->last_accessed_at);
-    put_time(out, "expires_at", session->expires_at);
     put_object(out, "attributes");
     put_string(out, "ip_address", session->attributes.ip_address);
     put_string(out, "user_agent", session->attributes.user_agent);
@@ -34,16 +33,48 @@ void put_session_state(struct buf *out, const struct session *session)
     put_strings(out, "roles", rbac_roles(session->user_roles));
 }
 
-void put_session(struct buf *out, const char *key, const struct session *session)
+static void put_times(struct buf *out, int64_t last_accessed_at, int64_t expires_at)
+{
+    put_time(out, "last_accessed_at", last_accessed_at);
+    put_time(out, "expires_at", expires_at);
+}
+
+void put_session_state(struct buf *out, const struct session *session)
+{
+    put_steady_state(out, session);
+    put_times(out, session->last_accessed_at, session->expires_at);
+}
+
+/* An object of all the session's members but its two moving times. */
+static const char *steady_members(const struct session *session)
+{
+    struct buf out = {0};
+
+    put_object(&out, NULL);
+    put_string(&out, "session_id", session->id);
+    put_string(&out, "user_id", session->user_id);
+    put_steady_state(&out, session);
+    put_json(&out, "custom_claims", session->custom_claims);
+    if (session->telemetry_id)
+        put_string(&out, "telemetry_id", session->telemetry_id);
+    end_object(&out);
+    return out.data;
+}
+
+void put_session_in_view(struct buf *out, const char *key, const struct session_view *view)
 {
     put_object(out, key);
-    put_string(out, "session_id", session->id);
-    put_string(out, "user_id", session->user_id);
-    put_session_state(out, session);
-    put_json(out, "custom_claims", session->custom_claims);
-    if (session->telemetry_id)
-        put_string(out, "telemetry_id", session->telemetry_id);
+    put_members(out, view->steady_members);
+    put_times(out, view->last_accessed_at, view->expires_at);
     end_object(out);
+}
+
+void put_session(struct buf *out, const char *key, const struct session *session)
+{
+    put_session_in_view(out, key,
+                        &(struct session_view){.steady_members = steady_members(session),
+                                               session->last_accessed_at,
+                                               session->expires_at});
 }
 
 /* Versions are random, so the three fold into one. */
@@ -67,11 +98,21 @@ static fallible render(struct session *session, const struct user *user, struct 
     put_user(&user_json, NULL, user, VIEW_SHARED);
     buf_add_part(&out, session_token(session));
     buf_add_part(&out, jwt);
-    buf_add_part(&out, session->custom_claims);
     buf_add_part(&out, user_json.data);
+    buf_add_part(&out, steady_members(session));
     *parts = buf_bytes(&out);
     cache_put(rendered, bytes_of(session->id), version, *parts, until);
     return NULL;
+}
+
+static void unpack(struct bytes parts, const struct session *session, struct session_view *view)
+{
+    view->token = take_part(&parts);
+    view->jwt = take_part(&parts);
+    view->user = take_part(&parts);
+    view->steady_members = take_part(&parts);
+    view->last_accessed_at = session->last_accessed_at;
+    view->expires_at = session->expires_at;
 }
 
 const struct error *session_view(struct ctx *ctx, struct session *session, const struct user *user,
@@ -90,9 +131,43 @@ const struct error *session_view(struct ctx *ctx, struct session *session, const
         TRY(render(session, owner, &parts));
         session_activity_note(session);
     }
-    view->token = take_part(&parts);
-    view->jwt = take_part(&parts);
-    session->custom_claims = take_part(&parts);
-    view->user = take_part(&parts);
+    unpack(parts, session, view);
     return NULL;
+}
+
+/* The row must pass every test of session_find, or else that has the last word. */
+static fallible recall(struct ctx *ctx, struct session_ref ref, struct session_view *view,
+                       bool *recalled)
+{
+    int64_t generation = project()->generation, version;
+    struct bytes proof, parts;
+    struct session *brief;
+    const char *id;
+
+    *recalled = false;
+    TRY(session_ref_read(ctx, ref, &id, &proof));
+    if (!cache_get_any(rendered, bytes_of(id), &version, &parts))
+        return NULL;
+    TRY(store_session_brief(&ctx->db, id, &brief));
+    if (!session_admits(brief, ref, proof))
+        return FAIL(session_not_found);
+    if (brief->project_generation != generation || joint_version(brief) != version)
+        return NULL;
+    brief->last_accessed_at = clock_now();
+    unpack(parts, brief, view);
+    *recalled = true;
+    return NULL;
+}
+
+const struct error *session_check(struct ctx *ctx, struct session_ref ref,
+                                  struct session_view *view)
+{
+    struct session *session;
+    bool recalled;
+
+    TRY(recall(ctx, ref, view, &recalled));
+    if (recalled)
+        return NULL;
+    TRY(session_authenticate(ctx, ref, &(struct session_changes){0}, &session));
+    return session_view(ctx, session, NULL, view);
 }

@@ -8,18 +8,30 @@
 #include "postern/base/clock.h"
 #include "postern/base/id.h"
 
+const struct error *session_ref_read(struct ctx *ctx, struct session_ref ref, const char **id,
+                                     struct bytes *proof)
+{
+    *proof = (struct bytes){0};
+    if (!session_ref_given(ref))
+        return FAIL(no_session_arguments);
+    return ref.token ? session_token_read(ref.token, id, proof)
+                     : session_jwt_read(ctx, ref.jwt, id);
+}
+
+bool session_admits(const struct session *session, struct session_ref ref, struct bytes proof)
+{
+    return session && (!ref.token || session_accepts_proof(session, proof));
+}
+
 const struct error *session_find(struct ctx *ctx, struct session_ref ref, struct session **session)
 {
     int64_t generation = project()->generation;
-    struct bytes proof = {0};
+    struct bytes proof;
     const char *id;
 
-    if (!session_ref_given(ref))
-        return FAIL(no_session_arguments);
-    TRY(ref.token ? session_token_read(ref.token, &id, &proof)
-                  : session_jwt_read(ctx, ref.jwt, &id));
+    TRY(session_ref_read(ctx, ref, &id, &proof));
     TRY(store_session_by_id(&ctx->db, id, session));
-    if (!*session || (ref.token && !session_accepts_proof(*session, proof)))
+    if (!session_admits(*session, ref, proof))
         return FAIL(session_not_found);
 
     /* The keys have changed, and the one that signed this JWT may have been revoked. */

@@ -106,19 +106,27 @@ static struct entry **free_place(struct set *set)
     return NULL;
 }
 
-bool cache_get(struct cache *cache, struct bytes key, int64_t version, struct bytes *value)
+bool cache_get_any(struct cache *cache, struct bytes key, int64_t *version, struct bytes *value)
 {
     uint64_t hash;
     struct set *set = lock_set(cache, key, &hash);
     struct entry **place = find(set, key, hash);
-    bool hit = place && (*place)->version == version && (*place)->expires_at > clock_now();
+    bool hit = place && (*place)->expires_at > clock_now();
 
     if (hit) {
+        *version = (*place)->version;
         value->size = (*place)->value_size;
         value->data = (const unsigned char *)copy_n((*place)->data + key.size, value->size);
     }
     pthread_mutex_unlock(&set->lock);
     return hit;
+}
+
+bool cache_get(struct cache *cache, struct bytes key, int64_t version, struct bytes *value)
+{
+    int64_t found;
+
+    return cache_get_any(cache, key, &found, value) && found == version;
 }
 
 void cache_put(struct cache *cache, struct bytes key, int64_t version, struct bytes value,

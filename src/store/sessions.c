@@ -4,52 +4,64 @@
 #include "query.h"
 #include "row_hints.h"
 
-#define SESSION_COLUMNS                                                                      \
-    "s.id, s.user_id, s.version, s.salt, s.started_at, s.last_accessed_at, "                 \
-    "s.expires_at, s.ip_address, s.user_agent, s.telemetry_id, s.factors, s.custom_claims, " \
-    "u.version, u.roles, (SELECT generation FROM project) "
-#define LIVE_SESSIONS "FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.expires_at > $1 "
-#define SELECT_SESSION "SELECT " SESSION_COLUMNS LIVE_SESSIONS
+#define BRIEF_COLUMNS "s.salt, s.expires_at, s.version, u.version, (SELECT generation FROM project)"
+#define ALL_COLUMNS                                                                     \
+    BRIEF_COLUMNS ", s.id, s.user_id, s.started_at, s.last_accessed_at, s.ip_address, " \
+                  "s.user_agent, s.telemetry_id, s.factors, s.custom_claims, u.roles"
+#define LIVE_SESSIONS " FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.expires_at > $1 "
+
+/* Three ways to the same row. */
+struct lookup {
+    const char *by_id, *with_hint, *at_hint;
+};
 
 /* The + keeps SQLite from going through the index of ids all the same. */
-#define SELECT_AT_HINT                                                              \
-    "SELECT " SESSION_COLUMNS "FROM sessions s JOIN users u ON +u.id = +s.user_id " \
-    "WHERE s.expires_at > $1 AND +s.id = $2 AND s.rowid = $3 AND u.rowid = $4"
-#define SELECT_WITH_HINT \
-    "SELECT " SESSION_COLUMNS ", s.rowid, u.rowid " LIVE_SESSIONS "AND s.id = $2"
+#define LOOKUP(columns)                                                                       \
+    {                                                                                         \
+        .by_id = "SELECT " columns LIVE_SESSIONS "AND s.id = $2",                             \
+        .with_hint = "SELECT " columns ", s.rowid, u.rowid" LIVE_SESSIONS "AND s.id = $2",    \
+        .at_hint = "SELECT " columns " FROM sessions s JOIN users u ON +u.id = +s.user_id "   \
+                   "WHERE s.expires_at > $1 AND +s.id = $2 AND s.rowid = $3 AND u.rowid = $4" \
+    }
+
+static void read_brief(struct row *row, struct session *session)
+{
+    session->salt = next_text(row);
+    session->expires_at = next_int(row);
+    session->version = next_int(row);
+    session->user_version = next_int(row);
+    session->project_generation = next_int(row);
+}
 
 static void read_session(struct row row, struct session *session)
 {
+    read_brief(&row, session);
     session->id = next_text(&row);
     session->user_id = next_text(&row);
-    session->version = next_int(&row);
-    session->salt = next_text(&row);
     session->started_at = next_int(&row);
     session->last_accessed_at = next_int(&row);
-    session->expires_at = next_int(&row);
     session->attributes.ip_address = next_text(&row);
     session->attributes.user_agent = next_text(&row);
     session->telemetry_id = next_text(&row);
     session->factors = next_text(&row);
     session->custom_claims = next_text(&row);
-    session->user_version = next_int(&row);
     session->user_roles = next_text(&row);
-    session->project_generation = next_int(&row);
 }
 
 /* Two text indexes cost more than all the rest of the query, so the rows are first looked for where
  * they last were. The conditions are the same either way: a wrong hint finds nothing. */
-static fallible lookup_with_hint(struct db *db, const char *id, struct rows *rows)
+static fallible lookup_with_hint(struct db *db, const struct lookup *sql, const char *id,
+                                 struct rows *rows)
 {
     struct row_hint hint = row_hint_recall(id);
     const struct value key[] = {INT(clock_now()), TEXT(id), INT(hint.session), INT(hint.user)};
 
     if (hint.session) {
-        TRY(db_lookup(db, (struct query){SELECT_AT_HINT, key, 4}, rows));
+        TRY(db_lookup(db, (struct query){sql->at_hint, key, 4}, rows));
         if (rows->count)
             return NULL;
     }
-    TRY(db_lookup(db, (struct query){SELECT_WITH_HINT, key, 2}, rows));
+    TRY(db_lookup(db, (struct query){sql->with_hint, key, 2}, rows));
     if (rows->count) {
         const struct value *last = rows->cells + rows->columns - 2;
 
@@ -59,21 +71,40 @@ static fallible lookup_with_hint(struct db *db, const char *id, struct rows *row
     return NULL;
 }
 
-static fallible lookup_by_id(struct db *db, const char *id, struct rows *rows)
+static fallible look_up(struct db *db, const struct lookup *sql, const char *id, struct rows *rows)
 {
-    const struct value key[] = {INT(clock_now()), TEXT(id)};
+    if (db_has_rowids(db))
+        return lookup_with_hint(db, sql, id, rows);
 
-    return db_lookup(db, (struct query){SELECT_SESSION "AND s.id = $2", key, COUNT(key)}, rows);
+    const struct value key[] = {INT(clock_now()), TEXT(id)};
+    return db_lookup(db, (struct query){sql->by_id, key, COUNT(key)}, rows);
 }
 
 const struct error *store_session_by_id(struct db *db, const char *id, struct session **session)
 {
+    static const struct lookup sql = LOOKUP(ALL_COLUMNS);
     struct rows rows;
 
-    TRY(db_has_rowids(db) ? lookup_with_hint(db, id, &rows) : lookup_by_id(db, id, &rows));
+    TRY(look_up(db, &sql, id, &rows));
     *session = rows.count ? NEW(struct session) : NULL;
     if (*session)
         read_session(row_at(&rows, 0), *session);
+    return NULL;
+}
+
+const struct error *store_session_brief(struct db *db, const char *id, struct session **brief)
+{
+    static const struct lookup sql = LOOKUP(BRIEF_COLUMNS);
+    struct rows rows;
+
+    TRY(look_up(db, &sql, id, &rows));
+    *brief = rows.count ? NEW(struct session) : NULL;
+    if (*brief) {
+        struct row row = row_at(&rows, 0);
+
+        read_brief(&row, *brief);
+        (*brief)->id = id;
+    }
     return NULL;
 }
 
@@ -83,7 +114,8 @@ const struct error *store_sessions_of_user(struct db *db, const char *user_id, i
     struct rows rows;
 
     TRY(QUERY(db, &rows,
-              SELECT_SESSION "AND s.user_id = $2 ORDER BY s.started_at DESC, s.id DESC LIMIT $3",
+              "SELECT " ALL_COLUMNS LIVE_SESSIONS
+              "AND s.user_id = $2 ORDER BY s.started_at DESC, s.id DESC LIMIT $3",
               INT(clock_now()), TEXT(user_id), INT(limit)));
     *list = (struct session_list){NEW_ARRAY(struct session, rows.count), rows.count};
     for (size_t i = 0; i < rows.count; i++)

@@ -78,7 +78,9 @@ async function watchChecks(url, { session_token }) {
   const relay = await startRelay(url);
   const server = await serve(relay.url);
   await server.client.sessions.authenticate({ session_token });
-  const sql = relay.sent.map(({ text }) => text.match(/SELECT s\.id[^\0]*/)?.[0]).find(Boolean);
+  // The first check read the whole row. Those that are measured read less.
+  await server.client.sessions.authenticate({ session_token });
+  const sql = relay.sent.map(({ text }) => text.match(/SELECT s\.salt[^\0]*/)?.[0]).findLast(Boolean);
   const trips = (await roundTripsOfChecks(relay, server, session_token, 100)) / 100;
   await server.stop();
   relay.close();

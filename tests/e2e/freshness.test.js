@@ -84,6 +84,32 @@ test('a user who was just fetched is fetched anew after every kind of change', a
   await refused(users.get({ user_id }), 404, 'user_not_found');
 });
 
+test('a session that was just checked is checked anew after every kind of change', async () => {
+  const { sessions, users, passwords } = server.client;
+  const email = newEmail();
+  const { user_id, session_token } = await signUp(server, { email });
+  const steady = (session) => ({ ...session, last_accessed_at: undefined });
+  let previous;
+
+  async function expectChange(change) {
+    await change;
+    const [stored] = (await sessions.get({ user_id })).sessions.map(steady);
+    for (let i = 0; i < 2; i++) assert.deepEqual(steady((await check({ session_token })).body.session), stored);
+    assert.notDeepEqual(stored, previous);
+    previous = stored;
+  }
+
+  await expectChange();
+  await expectChange(sessions.authenticate({ session_token, session_duration_minutes: 600 }));
+  await expectChange(sessions.authenticate({ session_token, session_custom_claims: { a: 1 } }));
+  await expectChange(users.update({ user_id, roles: ['admin'] }));
+  await expectChange(passwords.authenticate({ email, password: PASSWORD, session_token, session_duration_minutes: 90 }));
+  await expectChange(server.sql(`UPDATE sessions SET expires_at = expires_at - 60000 WHERE user_id = '${user_id}'`));
+  await refused(check({ session_token: session_token.slice(0, -1) + (session_token.endsWith('A') ? 'B' : 'A') }), 404, 'session_not_found');
+  await users.delete({ user_id });
+  await refused(check({ session_token }), 404, 'session_not_found');
+});
+
 test('an external id that was just used follows its new owner', async () => {
   const { users } = server.client;
   const first = await users.create({ email: newEmail(), external_id: 'moving' });

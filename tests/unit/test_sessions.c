@@ -31,11 +31,7 @@ static struct session_view sign_up(struct ctx *ctx, const char *email)
 
 static fallible check(struct ctx *ctx, const char *jwt, struct session_view *view)
 {
-    struct session *session;
-
-    TRY(session_authenticate(ctx, (struct session_ref){.jwt = jwt}, &(struct session_changes){0},
-                             &session));
-    return session_view(ctx, session, NULL, view);
+    return session_check(ctx, (struct session_ref){.jwt = jwt}, view);
 }
 
 static int64_t expiry_of(const char *jwt)

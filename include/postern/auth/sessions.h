@@ -26,6 +26,12 @@ struct session_changes {
 /* The live session, as the database has it now. A JWT may have expired. */
 fallible session_find(struct ctx *ctx, struct session_ref ref, struct session **session);
 
+/* Its two halves. The first gives the session that `ref` names and what it offers as proof. The
+ * second says whether the row under that id, which may be NULL or a brief, lets the caller in. */
+fallible session_ref_read(struct ctx *ctx, struct session_ref ref, const char **id,
+                          struct bytes *proof);
+bool session_admits(const struct session *session, struct session_ref ref, struct bytes proof);
+
 /* Whole operations. A check without changes only reads. */
 
 fallible session_authenticate(struct ctx *ctx, struct session_ref ref,

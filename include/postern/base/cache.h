@@ -11,5 +11,7 @@ void cache_free(struct cache *cache);
 
 /* Copies out the value, if one was put under this key and version and has not expired. */
 bool cache_get(struct cache *cache, struct bytes key, int64_t version, struct bytes *value);
+/* The same, whatever its version, which is then for the caller to judge. */
+bool cache_get_any(struct cache *cache, struct bytes key, int64_t *version, struct bytes *value);
 void cache_put(struct cache *cache, struct bytes key, int64_t version, struct bytes value,
                int64_t expires_at);

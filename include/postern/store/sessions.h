@@ -31,6 +31,10 @@ struct session_list {
 /* Sets `session` to NULL when there is none. */
 fallible store_session_by_id(struct db *db, const char *id, struct session **session);
 
+/* The same look-up, for a caller who has the rest at hand. It fills in only the id, the salt, the
+ * expiry and the three versions. */
+fallible store_session_brief(struct db *db, const char *id, struct session **brief);
+
 /* The `limit` newest, oldest first. */
 fallible store_sessions_of_user(struct db *db, const char *user_id, int64_t limit,
                                 struct session_list *list);

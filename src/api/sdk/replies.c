@@ -97,7 +97,7 @@ static fallible hand_over(struct request *req, struct session *session, const st
 
     TRY(session_view(req->ctx, session, user, &view));
     put_own_user(&req->reply, session->user_id, view.user);
-    put_session(&req->reply, "session", session);
+    put_session_in_view(&req->reply, "session", &view);
     if (config->sdk_http_only_cookies) {
         if (!cookie_is_current(req, session))
             set_cookie(req, TOKEN_COOKIE, view.token, seconds);
