@@ -61,13 +61,30 @@ static bool read_all(struct postgres_pool *pool, const struct postgres_call *cal
     return answered;
 }
 
+/* Takes the call that has waited longest off the list, with all those of the same statement. */
+static struct member *take_batch(struct postgres_batcher *batcher)
+{
+    struct postgres_call *batch = NULL, **batch_end = &batch, *call = batcher->waiting;
+
+    batcher->end = &batcher->waiting;
+    for (; call; call = call->next) {
+        if (!batch || is_same_statement(batch->query, call->query)) {
+            *batch_end = call;
+            batch_end = &call->next;
+        } else {
+            *batcher->end = call;
+            batcher->end = &call->next;
+        }
+    }
+    *batch_end = *batcher->end = NULL;
+    return (struct member *)batch;
+}
+
 static void pass_on_lead(struct postgres_batcher *batcher)
 {
     pthread_mutex_lock(&batcher->lock);
-    struct member *next = (struct member *)batcher->waiting;
+    struct member *next = take_batch(batcher);
 
-    batcher->waiting = NULL;
-    batcher->end = &batcher->waiting;
     batcher->free_leads += !next;
     pthread_mutex_unlock(&batcher->lock);
     if (next) {
@@ -96,8 +113,7 @@ static bool join(struct postgres_batcher *batcher, struct member *self)
     self->leads = batcher->free_leads > 0;
     batcher->free_leads -= self->leads;
 
-    bool joined = !self->leads && (!batcher->waiting ||
-                                   is_same_statement(batcher->waiting->query, self->call.query));
+    bool joined = !self->leads;
     if (joined) {
         *batcher->end = &self->call;
         batcher->end = &self->call.next;

@@ -27,8 +27,8 @@ void put_session_in_view(struct buf *out, const char *key, const struct session_
 
 /* After the commit, if there was one. Signing is the costly step of a session check, so the JWT
  * and the user are reused for up to a minute while the session, the user and the keys keep their
- * versions. `user` may be NULL, and is then read if it is needed. The session's custom_claims
- * become those in force, as in the JWT, so it must not be stored afterwards. */
+ * versions. `user` may be NULL, and is then read if it is needed. It may change the session,
+ * which must not be stored afterwards. */
 fallible session_view(struct ctx *ctx, struct session *session, const struct user *user,
                       struct session_view *view);
 
