@@ -85,8 +85,8 @@ test('reads that are too slow for an event loop do not wait behind writes', asyn
   dropFromMemory();
   // These start as reads, and only then find that they must write. Each of the lane's threads holds one of the 90.
   const extensions = inParallel(20, () => server.client.sessions.authenticate({ session_token, session_duration_minutes: 60 }));
-  const threads = execFileSync('sh', ['-c', `cat /proc/${server.child.pid}/task/*/comm`], { encoding: 'utf8' }).match(/^store$/gm).length;
-  await eventually(async () => (await server.api('GET', '/metrics')).text.includes(`lane="store"} ${90 - threads}\n`));
+  const threads = () => execFileSync('sh', ['-c', `cat /proc/${server.child.pid}/task/*/comm`], { encoding: 'utf8' }).match(/^store$/gm).length;
+  await eventually(async () => (await server.api('GET', '/metrics')).text.includes(`lane="store"} ${90 - threads()}\n`));
   dropFromMemory();
   await server.client.sessions.authenticate({ session_token });
   await server.client.sessions.authenticate({ session_token, padding: 'x'.repeat(10_000) });
