@@ -5,12 +5,8 @@
 #include "postern/auth/users.h"
 #include "postern/base/cache.h"
 
-struct source {
-    int64_t seq, version;
-};
-
-/* By reference: a struct source, then the metadata's version and the JSON as parts. The cache's own
- * versions are not used, since it is the entry that says which row to ask. */
+/* By reference, at the user's version: their seq, then the metadata's version and the JSON as
+ * parts. */
 static struct cache *rendered;
 
 void user_show_start(void)
@@ -35,27 +31,26 @@ static fallible render(struct ctx *ctx, const char *reference, struct shown_user
     put_user(&json, NULL, user, VIEW_FULL);
     *shown = (struct shown_user){json.data, metadata_version(user, VIEW_FULL)};
 
-    buf_add_n(&entry, &(struct source){user->seq, user->version}, sizeof(struct source));
+    buf_add_n(&entry, &user->seq, sizeof user->seq);
     buf_add_part(&entry, shown->metadata_version);
     buf_add_part(&entry, shown->json);
-    cache_put(rendered, bytes_of(reference), 0, buf_bytes(&entry), until);
+    cache_put(rendered, bytes_of(reference), user->version, buf_bytes(&entry), until);
     return NULL;
 }
 
 const struct error *user_show(struct ctx *ctx, const char *reference, struct shown_user *shown)
 {
-    struct source source;
+    int64_t seq, rendered_version, version;
     struct bytes entry;
-    int64_t version;
 
-    if (!cache_get(rendered, bytes_of(reference), 0, &entry))
+    if (!cache_get_any(rendered, bytes_of(reference), &rendered_version, &entry))
         return render(ctx, reference, shown);
-    memcpy(&source, entry.data, sizeof source);
-    TRY(store_user_version(&ctx->db, source.seq, &version));
-    if (version != source.version)
+    memcpy(&seq, entry.data, sizeof seq);
+    TRY(store_user_version(&ctx->db, seq, &version));
+    if (version != rendered_version)
         return render(ctx, reference, shown);
 
-    struct bytes parts = {entry.data + sizeof source, entry.size - sizeof source};
+    struct bytes parts = {entry.data + sizeof seq, entry.size - sizeof seq};
     shown->metadata_version = take_part(&parts);
     shown->json = take_part(&parts);
     return NULL;

@@ -113,6 +113,7 @@ static bool join(struct postgres_batcher *batcher, struct member *self)
     self->leads = batcher->free_leads > 0;
     batcher->free_leads -= self->leads;
 
+    /* Once on the list, the caller may be given the lead at any moment. */
     bool joined = !self->leads;
     if (joined) {
         *batcher->end = &self->call;

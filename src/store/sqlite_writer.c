@@ -234,8 +234,7 @@ const struct error *sqlite_writer_end(struct sqlite_writer *writer, bool commit)
 /* While a savepoint is open, every statement walks a list of all the pages changed since, so a
  * large transaction takes quadratic time. This one shares its batch with no other, and can do
  * without. */
-const struct error *sqlite_writer_in_bulk(struct sqlite_writer *writer,
-                                          const struct error *(*work)(void *argument),
+const struct error *sqlite_writer_in_bulk(struct sqlite_writer *writer, bulk_work *work,
                                           void *argument)
 {
     /* Ids are random, so the work touches most pages of each index. */

@@ -1,7 +1,7 @@
 /* SQLite's one write connection, which callers take turns on, and whose flushes they share. */
 #pragma once
 
-#include "query.h"
+#include "driver.h"
 
 struct sqlite_writer;
 
@@ -18,5 +18,4 @@ fallible sqlite_writer_script(struct sqlite_writer *writer, const char *sql);
 fallible sqlite_writer_end(struct sqlite_writer *writer, bool commit);
 
 /* As the driver's `in_bulk`. */
-fallible sqlite_writer_in_bulk(struct sqlite_writer *writer,
-                               const struct error *(*work)(void *argument), void *argument);
+fallible sqlite_writer_in_bulk(struct sqlite_writer *writer, bulk_work *work, void *argument);
