@@ -52,6 +52,7 @@ struct postgres_connection {
     PGconn *handle;
     int64_t timeout_ms;
     int64_t deadline_us; /* of the exchange under way; 0 for none */
+    bool awaits_sync;    /* the mark that ends that exchange has yet to be read */
     enum postgres_health health;
     size_t statement_count;
     struct statement {
@@ -242,8 +243,10 @@ static fallible receive(struct postgres_connection *connection, const struct pos
         else if (call && call->rows && (status == PGRES_TUPLES_OK || status == PGRES_COMMAND_OK))
             read_rows(result, call);
         pq.PQclear(result);
-        if (status == PGRES_PIPELINE_SYNC)
+        if (status == PGRES_PIPELINE_SYNC) {
+            connection->awaits_sync = false;
             break;
+        }
     }
     return err;
 }
@@ -302,6 +305,20 @@ static const struct error *first_of(const struct error *earlier, const struct er
     return earlier ? earlier : later;
 }
 
+/* Answers are told apart only by their order. Were the sync left unread, each later call on this
+ * connection would get the rows of the one before it. */
+static fallible receive_sync(struct postgres_connection *connection)
+{
+    const struct error *err = receive(connection, NULL);
+
+    /* An error can come between the last result and the sync. */
+    if (connection->awaits_sync)
+        err = first_of(err, receive(connection, NULL));
+    if (connection->awaits_sync && connection->health < POSTGRES_CLOSED)
+        err = first_of(err, closed(connection));
+    return err;
+}
+
 const struct error *postgres_run(struct postgres_connection *connection,
                                  const struct postgres_call *calls)
 {
@@ -317,6 +334,7 @@ const struct error *postgres_run(struct postgres_connection *connection,
         sent = send_query(connection, call->query, slot, prepare && call == calls);
     if (!sent || !pq.PQpipelineSync(connection->handle))
         return closed(connection);
+    connection->awaits_sync = true;
 
     const struct error *err = calls->begin ? receive(connection, NULL) : NULL;
     if (prepare)
@@ -330,7 +348,7 @@ const struct error *postgres_run(struct postgres_connection *connection,
     }
     for (const struct postgres_call *call = calls; call; call = call->next)
         err = first_of(err, receive(connection, call));
-    return first_of(err, receive(connection, NULL));
+    return first_of(err, receive_sync(connection));
 }
 
 const struct error *postgres_query(struct postgres_connection *connection, struct query query,

@@ -227,6 +227,24 @@ static void a_failed_statement_leaves_the_store_usable(void **state)
     }
 }
 
+/* A statement's own commit fails after its result has been sent, as a late timeout can too. */
+static void an_error_after_the_last_result_shifts_no_later_answer(void **state)
+{
+    struct db *db = *state;
+
+    if (db->store->driver == &sqlite_driver)
+        skip();
+    assert_ok(QUERY0(db, NULL, "CREATE TABLE late (n BIGINT UNIQUE INITIALLY DEFERRED)"));
+    assert_fails(QUERY0(db, NULL, "INSERT INTO late VALUES (1), (1)"), server_busy);
+    for (int i = 0; i < 3; i++) {
+        struct rows rows = {0};
+
+        assert_ok(QUERY(db, &rows, "SELECT $1", INT(i)));
+        assert_int_equal(rows.count, 1);
+        assert_int_equal(rows.cells[0].integer, i);
+    }
+}
+
 /* PostgreSQL answers the COMMIT of a failed transaction with a rollback, and no error. */
 static void a_commit_succeeds_only_if_the_work_was_kept(void **state)
 {
@@ -546,6 +564,7 @@ int main(void)
         TEST(only_a_commit_shows_work_to_others),
         TEST(an_event_loop_is_sent_away_before_it_would_wait),
         TEST(a_failed_statement_leaves_the_store_usable),
+        TEST(an_error_after_the_last_result_shifts_no_later_answer),
         TEST(a_commit_succeeds_only_if_the_work_was_kept),
         TEST(there_is_no_end_to_distinct_statements),
         TEST(a_taken_value_is_reported_and_the_transaction_goes_on),
