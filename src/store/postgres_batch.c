@@ -93,17 +93,36 @@ static void pass_on_lead(struct postgres_batcher *batcher)
     }
 }
 
-static void lead(struct postgres_batcher *batcher, struct member *self)
+static struct postgres_call *take_all(struct postgres_batcher *batcher)
 {
-    self->answered = read_all(batcher->pool, &self->call);
-    pass_on_lead(batcher);
-    for (struct postgres_call *call = self->call.next, *next; call; call = next) {
+    pthread_mutex_lock(&batcher->lock);
+    struct postgres_call *calls = batcher->waiting;
+
+    batcher->waiting = NULL;
+    batcher->end = &batcher->waiting;
+    pthread_mutex_unlock(&batcher->lock);
+    return calls;
+}
+
+static void wake(struct postgres_call *calls, bool answered)
+{
+    for (struct postgres_call *call = calls, *next; call; call = next) {
         struct member *member = (struct member *)call;
 
         next = call->next;
-        member->answered = self->answered;
+        member->answered = answered;
         sem_post(&member->woken);
     }
+}
+
+static void lead(struct postgres_batcher *batcher, struct member *self)
+{
+    self->answered = read_all(batcher->pool, &self->call);
+    /* If it ran out of time, so would each batch after it, and the last would wait for them all. */
+    if (!self->answered)
+        wake(take_all(batcher), false);
+    pass_on_lead(batcher);
+    wake(self->call.next, self->answered);
 }
 
 /* Returns whether the caller is now on the list, and must sleep. */

@@ -12,5 +12,5 @@ struct postgres_batcher;
 struct postgres_batcher *postgres_batcher_new(struct postgres_pool *pool);
 void postgres_batcher_free(struct postgres_batcher *batcher);
 
-/* False if the batch failed: then read alone. */
+/* False if the batch failed, or one that it was waiting for: then read alone. */
 bool postgres_batch_read(struct postgres_batcher *batcher, struct query query, struct rows *rows);

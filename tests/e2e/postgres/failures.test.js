@@ -116,6 +116,23 @@ test('connections that PostgreSQL closed while they were idle fail no request', 
   }
 });
 
+test('checks that wait behind a round trip which is lost each get their own session', async (t) => {
+  const server = await serve(t, await newDatabase(), { 'database.timeout_seconds': 60 });
+  const logins = await inParallel(6, () => signUp(server));
+  const backends = (event) => `FROM pg_stat_activity WHERE datname = current_database() AND wait_event = '${event}'`;
+  const someWaitFor = (event) => eventually(async () => (await server.sql(`SELECT pid ${backends(event)}`)).length);
+  const end = (event) => server.sql(`SELECT pg_terminate_backend(pid) ${backends(event)}`);
+
+  const migration = assert.rejects(server.sql('BEGIN; ALTER TABLE users ADD COLUMN held INT; SELECT pg_sleep(60)'));
+  await someWaitFor('PgSleep');
+  const checks = Promise.all(logins.map(({ session_jwt }) => server.client.sessions.authenticate({ session_jwt })));
+  await eventually(async () => (await server.sql(`SELECT pid ${backends('relation')} AND query LIKE 'SELECT s.salt%'`)).length);
+  await end('relation');
+  await end('PgSleep');
+  await migration;
+  assert.deepEqual((await checks).map(({ session_token }) => session_token), logins.map(({ session_token }) => session_token));
+});
+
 test('a database that stops answering is given up on, and is used again when it is back', async (t) => {
   const relay = await startRelay(await newDatabase());
   t.after(relay.close);
