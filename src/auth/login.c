@@ -4,6 +4,7 @@
 #include "postern/auth/challenges.h"
 #include "postern/auth/factors.h"
 #include "postern/auth/lockout.h"
+#include "postern/auth/project.h"
 #include "postern/base/clock.h"
 #include "postern/base/encoding.h"
 #include "postern/base/id.h"
@@ -181,6 +182,8 @@ static fallible record_in_session(struct ctx *ctx, const struct proof *proof,
 
     if (!login->session && !options->changes.duration_minutes)
         return NULL;
+    /* The reply's JWT must not be signed with a key that has just been revoked. */
+    TRY(project_refresh(&ctx->db));
     if (!login->session)
         login->session = new_session(login->user, options->attributes);
     else if (!joining)

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { decodeJwt, eventually, refused, signUp } from './support/checks.js';
+import { decodeJwt, eventually, newEmail, refused, signUp } from './support/checks.js';
 import { basic, postern, startServer } from './support/server.js';
 
 const DAY = 86_400_000;
@@ -52,6 +52,17 @@ test('a revoked key is refused by the very next request, and sessions go on by t
   await refused(server.client.sessions.authenticate({ session_jwt }), 400, 'unable_to_parse_session_jwt');
   assert.equal(keyOf(await server.client.sessions.authenticate({ session_token })), fresh);
   assert.deepEqual(await published(server), [fresh]);
+});
+
+test('the very next login is not signed with a revoked key', async (t) => {
+  const server = await startServer(t);
+  const { user_id } = await server.client.users.create({ email: newEmail() });
+  const { token } = await server.client.magicLinks.create({ user_id });
+  const [fresh] = (await run(server, 'keys', 'rotate', '--revoke')).match(/jwk-\S+/);
+
+  const login = await server.client.magicLinks.authenticate({ token, session_duration_minutes: 60 });
+  assert.equal(keyOf(login), fresh);
+  await server.client.sessions.authenticate({ session_jwt: login.session_jwt });
 });
 
 test('the secret rotates with an overlap, or without one', async (t) => {
