@@ -72,8 +72,9 @@ const struct error *lockout_lift(struct ctx *ctx, const char *reference)
 
     BEGIN(ctx);
     TRY(user_lock(ctx, reference, &user));
+    /* The lock may have been lifted by a request whose flush is still to come. */
     if (!user_is_locked(user))
-        return NULL;
+        return commit(ctx);
     EACH_FACTOR(factor, user)
         TRY(lockout_forgive(ctx, user, factor));
     user->lock_created_at = user->lock_expires_at = 0;

@@ -111,6 +111,20 @@ test('bad input to its routes is refused with the cause', async () => {
   await refused(callConsole(server, cookie, 'POST', 'users/nobody/unlock'), 404, 'user_not_found');
 });
 
+test('each of several parallel unlocks is true by the time it is answered', async () => {
+  const { user_id } = await server.client.users.create({ email: newEmail() });
+  const cookie = await signInToConsole(server);
+  const isLocked = async () => (await server.client.users.get({ user_id })).is_locked;
+
+  const now = Date.now();
+  await server.sql(`UPDATE users SET lock_created_at = ${now}, lock_expires_at = ${now + 3_600_000}, version = 1 WHERE id = '${user_id}'`);
+  assert.equal(await isLocked(), true);
+  await inParallel(30, async () => {
+    assert.equal((await callConsole(server, cookie, 'POST', `users/${user_id}/unlock`)).status, 200);
+    assert.equal(await isLocked(), false);
+  });
+});
+
 test('the overview counts parallel sign-ups exactly, and keeps them when their users go', async () => {
   const cookie = await signInToConsole(server);
   const totals = async () => {
