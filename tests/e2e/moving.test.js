@@ -123,10 +123,11 @@ test('an export comes back exactly under another master key, and everyone signs 
     first.replace('m=19456', 'm=99999999'),
     first.replace(totp.secret, '1'),
     first.replace('public_key', 'lost_key'),
+    first.replace(/("kind":"email".*?"expires_at":)0/, (_, before) => `${before}1`),
     first,
   ];
   const outcome = await importing(edits.join('\n'));
-  assertRefusals(outcome, { 1: /not valid JSON/, 2: /newer Postern/, 3: /a password factor/, 4: /a totp/, 5: /a webauthn/ });
+  assertRefusals(outcome, { 1: /not valid JSON/, 2: /newer Postern/, 3: /a password factor/, 4: /a totp/, 5: /a webauthn/, 6: /expires_at must be 0/ });
   assert.match(outcome.stdout, /1 already there/);
 });
 

@@ -166,6 +166,10 @@ static fallible read_factor(struct fields from, struct import_row *row)
     TRY(field_count(from, "failures", &factor->failures));
     TRY(field_count(from, "created_at", &factor->created_at));
     TRY(field_count(from, "expires_at", &factor->expires_at));
+    /* A factor that has expired is swept away, with no event and no thought for the others. */
+    if (factor->expires_at && (kind != FACTOR_TOTP || factor->verified))
+        return FAILF(bad_request, "%sexpires_at must be 0, since only an unverified TOTP expires.",
+                     from.prefix);
     TRY(field_json(from, "details", MAX_DETAILS_BYTES, &factor->details));
     TRY(read_secret(from, factor));
     return import_add_factor(row, factor);
