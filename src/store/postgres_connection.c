@@ -67,7 +67,8 @@ static const struct {
     enum error_type type;
     bool run_again, closes;
 } states[] = {
-    {"40", E_server_busy, .run_again = true},    /* a deadlock or a serialisation failure */
+    {"40001", E_server_busy, .run_again = true}, /* a serialisation failure */
+    {"40P01", E_server_busy, .run_again = true}, /* a deadlock */
     {"23505", E_server_busy, .run_again = true}, /* a unique value was taken since the check */
     {"23503", E_server_busy, .run_again = true}, /* a row was deleted since the check */
     {"53100", E_storage_full, .closes = false},
@@ -77,6 +78,7 @@ static const struct {
     {"58", E_storage_unavailable, .closes = false},    /* an I/O error */
     {"25006", E_storage_unavailable, .closes = true},  /* read-only: no longer the primary */
     {"25P03", E_storage_unavailable, .closes = true},  /* idle for too long in a transaction */
+    {"25P04", E_storage_unavailable, .closes = true},  /* transaction_timeout */
     {"57", E_storage_unavailable, .closes = true},     /* shutting down */
     {"08", E_storage_unavailable, .closes = true},
     {"22021", E_bad_request, .closes = false}, /* text that is not UTF-8 */

@@ -116,7 +116,7 @@ test('connections that PostgreSQL closed while they were idle fail no request', 
   }
 });
 
-test('checks that wait behind a round trip which is lost each get their own session', async (t) => {
+test('parallel checks whose connection is lost each get their own session', async (t) => {
   const server = await serve(t, await newDatabase(), { 'database.timeout_seconds': 60 });
   const logins = await inParallel(6, () => signUp(server));
   const backends = (event) => `FROM pg_stat_activity WHERE datname = current_database() AND wait_event = '${event}'`;
