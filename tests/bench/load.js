@@ -11,6 +11,8 @@ export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2);
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 export const ON_SERVER_CORE = ['taskset', '-c', '0'];
 const ON_CLIENT_CORE = ['taskset', '-c', '1'];
+const QUIET_HOST_SHARE = 0.03;
+const TRIES = 3;
 
 // Under build/ and not /tmp, which is often in memory, where a flush costs nothing.
 mkdirSync(join(ROOT, 'build'), { recursive: true });
@@ -54,6 +56,23 @@ export async function serverCoreIsIdle() {
     if (busyTicks() - before <= 1) return;
   }
   throw new Error('core 0 has been busy for ten seconds, and the benchmark needs it to itself');
+}
+
+/** The kernel's first eight counts of time. The last is what a virtual machine's host gave to others. */
+const ticks = () => readFileSync('/proc/stat', 'utf8').split(/ +/).slice(1, 9).map(Number);
+
+/** Repeats a run that the host disturbed. The try that is kept is chosen by its `hostShare`, never by its rate. */
+export async function undisturbed(run) {
+  let kept = { hostShare: Infinity };
+  for (let tries = 0; tries < TRIES && kept.hostShare > QUIET_HOST_SHARE; tries++) {
+    await serverCoreIsIdle();
+    const before = ticks();
+    const result = await run();
+    const spent = ticks().map((count, i) => count - before[i]);
+    const hostShare = spent[7] / spent.reduce((a, b) => a + b);
+    if (hostShare < kept.hostShare) kept = { ...result, hostShare };
+  }
+  return kept;
 }
 
 let files = 0;

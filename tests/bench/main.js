@@ -1,9 +1,8 @@
 // Postern beside its references, in alternating rounds. docs/performance.md explains the method.
 // BENCH_SECONDS and BENCH_ROUNDS set the length; BENCH_LARGE=0 leaves out the million users.
-import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { figure, load, median, ON_SERVER_CORE, output, ROUNDS, script, SECONDS, send, serverCoreIsIdle, table } from './load.js';
+import { figure, load, median, ON_SERVER_CORE, output, ROUNDS, script, SECONDS, send, serverCoreIsIdle, table, undisturbed } from './load.js';
 import { bare, peer, postern, tool } from './subjects.js';
 
 const USERS = 100_000;
@@ -92,22 +91,15 @@ if (large) {
   searching = async () => [await checksBeside(large, searches), await Promise.all([searches(SEARCH_SECONDS), load(large.url, large.update, { seconds: SEARCH_SECONDS })])];
 }
 
-/** The kernel's first eight counts of time. The last is what a virtual machine's host gave to others. */
-const ticks = () => readFileSync('/proc/stat', 'utf8').split(/ +/).slice(1, 9).map(Number);
-const ticksAtStart = ticks();
-
 const results = Object.fromEntries(Object.keys(work).map((name) => [name, []]));
 for (let round = 0; round < ROUNDS; round++) {
   const names = Object.keys(work);
   for (const name of round % 2 ? names.reverse() : names) {
     await work[name].server.readIntoMemory();
-    await serverCoreIsIdle();
-    results[name].push(await work[name].run());
+    results[name].push(await undisturbed(work[name].run));
   }
   console.log(`Round ${round + 1} done.`);
 }
-const spent = ticks().map((count, i) => count - ticksAtStart[i]);
-console.log(`The host took ${figure((100 * spent[7]) / spent.reduce((a, b) => a + b))}% of the processors' time.`);
 if (searching) {
   await serverCoreIsIdle();
   await large.dropFromMemory();
@@ -134,8 +126,13 @@ memory.push(['Better Auth, idle', theirs.idle], ['Better Auth, after all its wor
 const middle = (name, key) => median(results[name].map((result) => result[key]));
 const asRatio = (ratio, must) => (must > 1 ? `${figure(ratio)} x` : `${Math.round(ratio * 100)}%`);
 table(
-  ['Work', 'Per second', 'p99, ms'],
-  Object.keys(results).map((name) => [name, figure(middle(name, 'rate')), middle(name, 'p99') ? figure(middle(name, 'p99')) : '']),
+  ['Work', 'Per second', 'p99, ms', 'The host took'],
+  Object.keys(results).map((name) => [
+    name,
+    figure(middle(name, 'rate')),
+    middle(name, 'p99') ? figure(middle(name, 'p99')) : '',
+    name in work ? asRatio(middle(name, 'hostShare')) : '',
+  ]),
 );
 table(
   ['Work', 'Compared with', 'Ratio', 'Must reach', 'Aim'],
