@@ -67,10 +67,11 @@ static const struct {
     enum error_type type;
     bool run_again, closes;
 } states[] = {
-    {"40001", E_server_busy, .run_again = true}, /* a serialisation failure */
-    {"40P01", E_server_busy, .run_again = true}, /* a deadlock */
-    {"23505", E_server_busy, .run_again = true}, /* a unique value was taken since the check */
-    {"23503", E_server_busy, .run_again = true}, /* a row was deleted since the check */
+    {"40001", E_server_busy, .run_again = true},    /* a serialisation failure */
+    {"40P01", E_server_busy, .run_again = true},    /* a deadlock */
+    {"23505", E_server_busy, .run_again = true},    /* a unique value was taken since the check */
+    {"23503", E_server_busy, .run_again = true},    /* a row was deleted since the check */
+    {"40", E_storage_unavailable, .closes = false}, /* the outcome may be unknown */
     {"53100", E_storage_full, .closes = false},
     {"53", E_storage_unavailable, .closes = false},    /* out of memory, or of something else */
     {"55P03", E_storage_unavailable, .closes = false}, /* lock_timeout */
