@@ -79,7 +79,8 @@ test('an export comes back exactly under another master key, and everyone signs 
   await client.webauthn.register({ user_id, public_key_credential: key.create(public_key_credential_creation_options) });
 
   const migrated = newEmail();
-  await client.passwords.migrate({ email: migrated, hash_type: 'bcrypt', hash: bcrypt.hashSync('old', 4) });
+  const enrolling = await client.passwords.migrate({ email: migrated, hash_type: 'bcrypt', hash: bcrypt.hashSync('old', 4) });
+  await client.totps.create({ user_id: enrolling.user_id });
   const locked = await client.users.create({ phone_number: newPhone(), create_user_as_pending: true });
   await source.sql(`UPDATE users SET failures = 3, lock_expires_at = ${Date.now() + 3_600_123} WHERE id = '${locked.user_id}'`);
   const [fromStytch, account, wallet] = [stytchUser(), newAccount(), ethereumWallet()];
@@ -123,11 +124,11 @@ test('an export comes back exactly under another master key, and everyone signs 
     first.replace('m=19456', 'm=99999999'),
     first.replace(totp.secret, '1'),
     first.replace('public_key', 'lost_key'),
-    first.replace(/("kind":"email".*?"expires_at":)0/, (_, before) => `${before}1`),
+    ...['email', 'totp'].map((kind) => first.replace(new RegExp(`(?<="kind":"${kind}".*)"expires_at":0`), '"expires_at":1')),
     first,
   ];
   const outcome = await importing(edits.join('\n'));
-  assertRefusals(outcome, { 1: /not valid JSON/, 2: /newer Postern/, 3: /a password factor/, 4: /a totp/, 5: /a webauthn/, 6: /expires_at must be 0/ });
+  assertRefusals(outcome, { 1: /not valid JSON/, 2: /newer Postern/, 3: /a password factor/, 4: /a totp/, 5: /a webauthn/, 6: /expires_at must be 0/, 7: /expires_at must be 0/ });
   assert.match(outcome.stdout, /1 already there/);
 });
 
