@@ -70,7 +70,9 @@ static fallible read_project(struct db *db, struct project *into)
     return NULL;
 }
 
-static fallible take_snapshot(struct db *db)
+/* Generations have no order. What is read now is known to be newer only than `seen`, which was in
+ * use before the read began, so it replaces no other. */
+static fallible replace_snapshot(struct db *db, struct snapshot *seen, bool *replaced)
 {
     struct arena *own = arena_new(), *callers = arena_use(own);
     struct snapshot *snapshot = NEW(struct snapshot);
@@ -86,20 +88,25 @@ static fallible take_snapshot(struct db *db)
         snapshot_free(snapshot);
         return kept;
     }
-    snapshot->older = latest;
-    while (!atomic_compare_exchange_weak(&latest, &snapshot->older, snapshot))
-        continue;
+    snapshot->older = seen;
+    *replaced = atomic_compare_exchange_strong(&latest, &seen, snapshot);
+    if (!*replaced)
+        snapshot_free(snapshot);
     return NULL;
 }
 
 const struct error *project_refresh(struct db *db)
 {
-    struct project_row *row;
+    for (bool replaced = false; !replaced;) {
+        struct snapshot *seen = atomic_load(&latest);
+        struct project_row *row;
 
-    TRY(store_project_get(db, &row));
-    if (row && latest && row->generation == project()->generation)
-        return NULL;
-    return take_snapshot(db);
+        TRY(store_project_get(db, &row));
+        if (row && seen && row->generation == seen->project.generation)
+            return NULL;
+        TRY(replace_snapshot(db, seen, &replaced));
+    }
+    return NULL;
 }
 
 void project_close(void)

@@ -23,7 +23,7 @@ struct project {
 
 const struct project *project(void);
 
-/* Reads the project again if its generation has changed. */
+/* Reads the project again if its generation has changed. It never goes back to an earlier one. */
 fallible project_refresh(struct db *db);
 void project_close(void);
 
