@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "postern/base/encoding.h"
+#include "rsa_context.h"
 
 const struct error *jwt_mint(enum jwt_algorithm algorithm, const char *key_id,
                              const char *private_pem, const char *claims, const char **token)
@@ -11,6 +12,7 @@ const struct error *jwt_mint(enum jwt_algorithm algorithm, const char *key_id,
     struct bytes key = bytes_of(private_pem);
     jwt_t *jwt = NULL;
     char *encoded = NULL;
+    OSSL_LIB_CTX *previous = algorithm == JWT_RS256 ? rsa_context_enter() : NULL;
 
     /* libjwt passes to free() what jansson has allocated. */
     json_use_heap(true);
@@ -21,6 +23,7 @@ const struct error *jwt_mint(enum jwt_algorithm algorithm, const char *key_id,
         encoded = jwt_encode_str(jwt);
     jwt_free(jwt);
     json_use_heap(false);
+    rsa_context_leave(previous);
 
     if (!encoded)
         return FAULT("libjwt cannot sign with the key %s", key_id);
