@@ -1,4 +1,5 @@
 /* Tokens are minted in a narrowed view of OpenSSL, which must change nothing but the speed. */
+#include <openssl/core_dispatch.h>
 #include <openssl/evp.h>
 #include <openssl/pem.h>
 #include <openssl/provider.h>
@@ -32,21 +33,51 @@ static bool knows_key_type(const char *name)
     return manager != NULL;
 }
 
-/* A process decides at its first token, so this runs in a child, and before the other tests. */
-static void a_provider_that_the_machine_demands_is_not_bypassed(void **state)
+static OSSL_ALGORITHM other_signatures[2];
+
+static const OSSL_ALGORITHM *list_other(void *state, int operation, int *no_cache)
 {
-    EVP_PKEY *key = EVP_RSA_gen(2048);
-    const char *pem = pem_of(key), *token;
+    (void)state;
+    *no_cache = 0;
+    return operation == OSSL_OP_SIGNATURE ? other_signatures : NULL;
+}
+
+static int start_other(const OSSL_CORE_HANDLE *handle, const OSSL_DISPATCH *core,
+                       const OSSL_DISPATCH **functions, void **state)
+{
+    static const OSSL_DISPATCH ours[] = {
+        {OSSL_FUNC_PROVIDER_QUERY_OPERATION, (void (*)(void))list_other},
+        {0},
+    };
+
+    (void)handle;
+    (void)core;
+    *functions = ours;
+    *state = NULL;
+    return 1;
+}
+
+/* As openssl.cnf would, for a provider that claims to sign with RSA. It is never asked to. */
+static bool prefer_another_provider(void)
+{
+    int no_cache;
+    const OSSL_ALGORITHM *any = OSSL_PROVIDER_query_operation(OSSL_PROVIDER_load(NULL, "default"),
+                                                              OSSL_OP_SIGNATURE, &no_cache);
+
+    other_signatures[0] = (OSSL_ALGORITHM){"RSA", "provider=other", any->implementation, NULL};
+    return OSSL_PROVIDER_add_builtin(NULL, "other", start_other) &&
+           OSSL_PROVIDER_load(NULL, "other") && EVP_set_default_properties(NULL, "?provider=other");
+}
+
+/* A process decides at its first token, so this runs in a child, and before the other tests. */
+static void a_provider_that_the_machine_prefers_is_not_bypassed(void **state)
+{
     pid_t child = fork();
     int status;
 
     (void)state;
-    if (child == 0) {
-        bool demanded = EVP_set_default_properties(NULL, "provider=absent");
-
-        _exit(demanded && jwt_mint(JWT_RS256, "rsa", pem, CLAIMS, &token) ? 0 : 1);
-    }
-    EVP_PKEY_free(key);
+    if (child == 0)
+        _exit(prefer_another_provider() && !rsa_context_enter() ? 0 : 1);
     assert_int_equal(waitpid(child, &status, 0), child);
     assert_int_equal(status, 0);
 }
@@ -105,7 +136,7 @@ static void the_view_is_in_force_on_openssl_3_0(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_provider_that_the_machine_demands_is_not_bypassed),
+        cmocka_unit_test(a_provider_that_the_machine_prefers_is_not_bypassed),
         cmocka_unit_test(a_token_has_the_signature_that_plain_openssl_gives),
         cmocka_unit_test(other_kinds_of_key_work_after_a_failed_signature),
         cmocka_unit_test(the_view_is_in_force_on_openssl_3_0),
