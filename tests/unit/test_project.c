@@ -19,12 +19,10 @@ static const struct error *interrupted_query(void *handle, void *transaction, st
     void (*event)(struct ctx *) = meanwhile.event;
 
     if (event && strstr(query.sql, "FROM signing_keys")) {
-        struct arena *own = arena_new(), *readers = arena_use(own);
+        ARENA_SCOPE();
 
         meanwhile.event = NULL;
         event(meanwhile.others);
-        arena_use(readers);
-        arena_free(own);
     }
     return meanwhile.others->db.store->driver->query(handle, transaction, query, rows);
 }
